@@ -1,0 +1,1 @@
+//! A local JAM host on PolkaVM.

@@ -1,0 +1,2 @@
+//! Authorizes work packages that carry the operator's signature.
+#![no_std]

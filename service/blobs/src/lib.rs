@@ -1,0 +1,2 @@
+//! The released PolkaVM blobs of jam-rollup.
+#![no_std]

@@ -1,0 +1,2 @@
+//! Hashes and curves tuned for PolkaVM.
+#![no_std]

@@ -1,0 +1,2 @@
+//! Ethereum headers, blocks and tries without copying.
+#![no_std]

@@ -1,0 +1,2 @@
+//! Stateless execution of OP Stack blocks.
+#![no_std]

@@ -1,0 +1,2 @@
+//! The jam-rollup protocol: wire types, refine and accumulate.
+#![no_std]

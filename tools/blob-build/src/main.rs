@@ -1,0 +1,2 @@
+//! Builds the PolkaVM blobs from source.
+fn main() {}

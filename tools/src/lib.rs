@@ -1,0 +1,1 @@
+//! Validates Ethereum optimistic rollups on JAM.
