@@ -1,1 +1,3 @@
 //! Validates Ethereum optimistic rollups on JAM.
+
+pub mod source;

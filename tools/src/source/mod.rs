@@ -1,0 +1,92 @@
+//! Turns files, or a rollup's node, into rollup blocks.
+//!
+//! Sources decode and never judge: whatever can be decoded is passed on as a claim.
+
+use std::{ffi::OsStr, fmt::Debug, ops::RangeInclusive, path::PathBuf, sync::Arc};
+
+use alloy_primitives::{B256, Bytes};
+use async_trait::async_trait;
+
+mod block;
+pub use block::{AccountProof, RollupBlock, SlotProof, Witness};
+
+mod decode;
+
+mod error;
+pub use error::{ErrorKind, SourceError};
+
+mod files;
+
+mod options;
+pub use options::{Head, Options};
+
+/// What the caller will do with a block.
+#[derive(Clone, Debug)]
+pub enum Need {
+    /// Check its proofs, and its body if `body` is set.
+    Proofs { body: bool },
+    /// Execute it: the body, the parent's header and a witness are all needed.
+    Execute,
+}
+
+impl Need {
+    fn body(&self) -> bool {
+        !matches!(self, Self::Proofs { body: false })
+    }
+}
+
+/// What a source can give for some blocks.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Offer {
+    /// Whether it has witnesses, or can build them.
+    pub execute: bool,
+    /// A sentence for the user: what is read, and what that cannot give.
+    pub description: String,
+}
+
+/// Blocks of one chain. Tasks may share a source and fetch side by side.
+#[async_trait]
+pub trait Source: Debug + Send + Sync {
+    /// The chain, if the source names it.
+    fn chain_id(&self) -> Option<u64>;
+
+    /// Whether this is a node, whose blocks go back to genesis and whose head moves.
+    fn is_node(&self) -> bool;
+
+    /// What the user should know although it is no error, such as files that were passed over.
+    fn notices(&self) -> &[String];
+
+    /// The blocks on offer. For files this includes those that are missing or unreadable, so that asking
+    /// for each in turn meets every error. For a node it is `1..=head`, read afresh.
+    async fn range(&self, head: Head) -> Result<RangeInclusive<u64>, SourceError>;
+
+    /// What the source can give for `blocks`. A node is asked what it offers for the first of them.
+    async fn offer(&self, blocks: RangeInclusive<u64>) -> Result<Offer, SourceError>;
+
+    /// A block with all that `need` asks for, and whatever proofs and witness the source has besides.
+    async fn block(&self, number: u64, need: &Need) -> Result<RollupBlock, SourceError>;
+
+    /// The hash of the block that now has this number, if there is one.
+    async fn hash_at(&self, number: u64) -> Result<Option<B256>, SourceError>;
+}
+
+/// Opens files and folders, or one node. A node is named by its URL, or by `env:NAME` if a variable holds that.
+pub async fn open(sources: &[impl AsRef<OsStr>], _options: &Options) -> Result<Arc<dyn Source>, SourceError> {
+    let paths: Vec<PathBuf> = sources.iter().map(|source| source.as_ref().into()).collect();
+    Ok(Arc::new(blocking(move || files::Files::open(&paths)).await?))
+}
+
+/// A source from the names and contents of files.
+pub fn from_memory(files: impl IntoIterator<Item = (String, Bytes)>) -> Result<Arc<dyn Source>, SourceError> {
+    Ok(Arc::new(files::Files::from_memory(files)?))
+}
+
+/// Runs work that would hold up the runtime's other tasks.
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await {
+        Ok(value) => value,
+        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // Cancelled: the runtime is shutting down, and is about to drop this task too.
+        Err(_) => std::future::pending().await,
+    }
+}
