@@ -1,2 +1,42 @@
 //! Ethereum headers, blocks and tries without copying.
+//!
+//! The host gathers raw trie nodes in a [`Pool`] and encodes them as one flat witness. The service decodes that as a
+//! [`Witness`] to check [`Claims`], or as a [`State`] to execute blocks. Every decoder here takes hostile bytes.
 #![no_std]
+
+extern crate alloc;
+
+mod account;
+pub use account::{Account, AccountFields, EMPTY_CODE_HASH};
+
+mod block;
+pub use block::Block;
+
+mod claims;
+pub use claims::{AccountField, ClaimFault, Claims, Counts, RevealError};
+
+mod header;
+pub use header::{EMPTY_OMMERS_HASH, Header};
+
+mod key;
+pub use key::{AccountKey, SlotKey};
+
+mod rlp;
+pub use rlp::{DecodeError, RlpError};
+
+mod state;
+pub use state::{State, TrieError};
+
+mod trie;
+pub use trie::{EMPTY_ROOT, ordered_root};
+
+mod witness;
+pub use witness::{Pool, Witness, WitnessError};
+
+mod word;
+pub use word::Word;
+
+pub use jam_rollup_crypto::Hash;
+
+/// The address of an account.
+pub type Address = [u8; 20];

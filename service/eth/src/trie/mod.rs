@@ -1,0 +1,30 @@
+//! The nodes of a Merkle Patricia trie as Ethereum encodes them.
+
+mod encode;
+pub(crate) use encode::{Draft, NodeEncoder, Reference};
+
+mod nibbles;
+pub(crate) use nibbles::{KEY_NIBBLES, Nibbles, bits, nibble, set_nibble, shared_nibbles};
+
+mod raw;
+pub(crate) use raw::{RawChild, RawNode};
+
+mod root;
+pub use root::ordered_root;
+
+/// The root of a trie that holds nothing.
+pub const EMPTY_ROOT: crate::Hash =
+    crate::word::from_hex(b"56e81f171bcc55a6ff8345e692c0f86e5b48e01b996cadc001622fb5e363b421");
+
+/// The value of a slot from the value of its leaf: the RLP of an integer that is not zero.
+#[inline]
+pub(crate) fn slot_digits(leaf: &[u8]) -> Option<&[u8]> {
+    match leaf {
+        [1..0x80] => Some(leaf),
+        [0x81, 0x80..=0xff] => Some(&leaf[1..]),
+        [prefix @ 0x82..=0xa0, digits @ ..] if digits.len() == usize::from(prefix - 0x80) && digits[0] != 0 => {
+            Some(digits)
+        }
+        _ => None,
+    }
+}
