@@ -1,3 +1,4 @@
 //! Validates Ethereum optimistic rollups on JAM.
 
+pub mod chains;
 pub mod source;
