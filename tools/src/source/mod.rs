@@ -6,6 +6,7 @@ use std::{ffi::OsStr, fmt::Debug, ops::RangeInclusive, path::PathBuf, sync::Arc}
 
 use alloy_primitives::{B256, Bytes};
 use async_trait::async_trait;
+use jam_rollup_op::ChainRules;
 
 mod block;
 pub use block::{AccountProof, RollupBlock, SlotProof, Witness};
@@ -26,7 +27,8 @@ pub enum Need {
     /// Check its proofs, and its body if `body` is set.
     Proofs { body: bool },
     /// Execute it: the body, the parent's header and a witness are all needed.
-    Execute,
+    /// The rules let a source find out what a witness from a node still lacks.
+    Execute(Arc<ChainRules>),
 }
 
 impl Need {

@@ -14,6 +14,8 @@ pub(super) enum Form {
     Number,
     /// A number that nodes leave out when it is zero.
     NumberOrZero,
+    /// A number that some nodes give under this other name.
+    NumberOr(&'static str),
     /// A boolean that nodes leave out when it is false.
     Flag,
     Data,
@@ -33,6 +35,9 @@ pub(super) fn append(stream: &mut RlpStream, object: &Object<'_>, fields: &[Fiel
         match form {
             Form::Number => number(stream, object.field(name, Json::quantity)?),
             Form::NumberOrZero => number(stream, object.optional(name, Json::quantity)?.unwrap_or_default()),
+            Form::NumberOr(other) => {
+                number(stream, object.field(if object.has(name) { name } else { other }, Json::quantity)?)
+            }
             Form::Flag => number(stream, U256::from(object.optional(name, flag)?.unwrap_or_default())),
             Form::Data => data(stream, &object.field(name, Json::bytes)?),
             Form::DataOrEmpty => data(stream, &object.optional(name, Json::bytes)?.unwrap_or_default()),

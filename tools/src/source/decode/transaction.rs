@@ -44,7 +44,7 @@ fn layout(kind: u64) -> Option<&'static [Field]> {
         // Arbitrum: deposit, unsigned, contract, retry, submit retryable and internal.
         0x64 => &[CHAIN, REQUEST, FROM, TO, VALUE],
         // Nitro gives this one's fee cap only as its gas price.
-        0x65 => &[CHAIN, FROM, NONCE, PRICE, GAS, TO, VALUE, INPUT],
+        0x65 => &[CHAIN, FROM, NONCE, ("maxFeePerGas", NumberOr("gasPrice")), GAS, TO, VALUE, INPUT],
         0x66 => &[CHAIN, REQUEST, FROM, FEE_CAP, GAS, TO, VALUE, INPUT],
         0x68 => &[
             CHAIN,
@@ -96,4 +96,51 @@ pub(super) fn raw(transaction: &Object<'_>) -> Result<Bytes> {
     fields::append(&mut stream, transaction, layout)?;
     let prefix = if matches!(kind, LEGACY | ARBITRUM_LEGACY) { &[][..] } else { &[kind as u8] };
     Ok([prefix, stream.as_raw()].concat().into())
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    fn encode(transaction: &Value) -> String {
+        hex::encode(raw(&Json::parse(&transaction.to_string()).unwrap().object().unwrap()).unwrap())
+    }
+
+    /// Each field is one byte of its own, so the encoding shows their order. It is that of the EIPs and of Nitro's structs.
+    #[test]
+    fn orders_the_fields_of_every_type() {
+        let mut transaction = json!({
+            "chainId": "0x01", "nonce": "0x02", "gasPrice": "0x03", "maxPriorityFeePerGas": "0x04",
+            "maxFeePerGas": "0x05", "gas": "0x06", "from": "0x07", "to": "0x08", "value": "0x09", "input": "0x0a",
+            "v": "0x1c", "r": "0x0b", "s": "0x0c", "accessList": [{"address": "0x0d", "storageKeys": ["0x0e"]}],
+            "maxFeePerBlobGas": "0x0f", "blobVersionedHashes": ["0x10"],
+            "authorizationList": [{"chainId": "0x0", "address": "0x11", "nonce": "0x12", "yParity": "0x0", "r": "0x13", "s": "0x14"}],
+            "requestId": "0x20", "ticketId": "0x21", "refundTo": "0x22", "maxRefund": "0x23",
+            "submissionFeeRefund": "0x24", "l1BaseFee": "0x25", "depositValue": "0x26", "retryValue": "0x27",
+            "beneficiary": "0x28", "maxSubmissionFee": "0x29", "retryData": "0x2a", "sourceHash": "0x30", "isSystemTx": true,
+        });
+        let expected = [
+            ("0x0", "c9 02 03 06 08 09 0a 1c 0b 0c"),
+            ("0x78", "c9 02 03 06 08 09 0a 1c 0b 0c"),
+            ("0x1", "01 cf 01 02 03 06 08 09 0a c4c30dc10e 01 0b 0c"),
+            ("0x2", "02 d0 01 02 04 05 06 08 09 0a c4c30dc10e 01 0b 0c"),
+            ("0x3", "03 d3 01 02 04 05 06 08 09 0a c4c30dc10e 0f c110 01 0b 0c"),
+            ("0x4", "04 d8 01 02 04 05 06 08 09 0a c4c30dc10e c7c6801112801314 01 0b 0c"),
+            ("0x64", "64 c5 01 20 07 08 09"),
+            ("0x65", "65 c8 01 07 02 05 06 08 09 0a"),
+            ("0x66", "66 c8 01 20 07 05 06 08 09 0a"),
+            ("0x68", "68 cc 01 02 07 05 06 08 09 0a 21 22 23 24"),
+            ("0x69", "69 cd 01 20 07 25 26 05 06 80 27 28 29 22 2a"),
+            ("0x6a", "6a c2 01 0a"),
+            ("0x7E", "7e c8 30 07 08 80 09 06 01 0a"),
+        ];
+        for (kind, bytes) in expected {
+            transaction["type"] = kind.into();
+            assert_eq!(encode(&transaction), bytes.replace(' ', ""), "type {kind}");
+        }
+        (transaction["type"], transaction["maxFeePerGas"]) = ("0x65".into(), Value::Null);
+        assert_eq!(encode(&transaction), "65c8010702030608090a");
+    }
 }

@@ -29,13 +29,13 @@ pub(super) fn join(header: Header, parts: Vec<(&str, Part)>, need: &Need) -> Res
         proofs.extend(part.proofs);
         witnesses.extend(part.witness);
     }
-    let transactions = least_likely(bodies, |_| true);
+    let transactions = least_likely(bodies, |body| jam_rollup_eth::ordered_root(body) == header.transactions_root);
     let witness = witnesses.into_iter().reduce(merge);
     let is_parent = |rlp: &Bytes| keccak256(rlp) == header.parent_hash;
     let parent_header = least_likely(parents, is_parent)
         .or_else(|| witness.as_ref()?.headers.iter().rfind(|rlp| is_parent(rlp)).cloned());
 
-    let lacking = if matches!(need, Need::Execute { .. }) && witness.is_none() {
+    let lacking = if matches!(need, Need::Execute(_)) && witness.is_none() {
         SourceError::new(ErrorKind::NoWitness, "no witness was given, which `--mode execute` needs")
     } else if need.body() && transactions.is_none() {
         let cause = "the body is missing: give the block with its full transactions, \

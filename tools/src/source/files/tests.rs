@@ -7,6 +7,7 @@ use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};
 
 use super::*;
+use crate::source::decode::Header;
 
 const BODY: Need = Need::Proofs { body: true };
 const HEADER: Need = Need::Proofs { body: false };
@@ -47,6 +48,34 @@ fn tiny(number: u64, chain: u64, mark: u8) -> Vec<u8> {
     (0..8).for_each(|_| _ = header.append(&&[mark; 32][..]));
     header.append(&number);
     json!({"chainId": chain, "header": hex::encode_prefixed(header.out()), "proofs": []}).to_string().into_bytes()
+}
+
+#[test]
+fn every_real_file_decodes_and_every_body_has_its_root() {
+    let Some(root) = data("") else { return };
+    let (mut blocks, mut bodies) = (0, 0);
+    for folder in ["blocks", "proofs", "witness"].iter().flat_map(|kind| fs::read_dir(root.join(kind)).unwrap()) {
+        let Ok(files) = Files::open(&[folder.unwrap().path()]) else { continue };
+        assert!(files.index.broken.is_empty() && files.index.unplaced.is_empty(), "{:?}", files.notices);
+        for &number in files.index.blocks.keys() {
+            blocks += 1;
+            let block = files.index.load(number, &BODY).or_else(|error| {
+                assert_eq!(error.kind, ErrorKind::NoBody, "{error}");
+                files.index.load(number, &HEADER)
+            });
+            let block = block.unwrap();
+            let header = Header::from_rlp(block.header).unwrap();
+            if let Some(body) = block.transactions {
+                assert_eq!(jam_rollup_eth::ordered_root(&body), header.transactions_root, "{}", block.origin);
+                bodies += 1;
+            }
+            if let Some(witness) = block.witness {
+                assert_eq!(keccak256(witness.headers.last().unwrap()), header.parent_hash);
+                assert_eq!(witness.headers.last(), block.parent_header.as_ref());
+            }
+        }
+    }
+    assert!(blocks >= 166 && bodies >= 79, "{blocks} blocks, {bodies} bodies");
 }
 
 #[test]
@@ -116,6 +145,8 @@ fn a_false_body_is_passed_on_and_a_false_header_is_not() {
     let (clean, forged) = (block.to_string(), changed("/transactions/1/value", "0x1"));
     let forged_body = only(&forged, &BODY).unwrap().transactions;
     assert_ne!(forged_body, only(&clean, &BODY).unwrap().transactions);
+    let both = memory(&[("a", clean.as_bytes()), ("b", forged.as_bytes()), ("c", clean.as_bytes())]).unwrap();
+    assert_eq!(both.index.load(150000000, &BODY).unwrap().transactions, forged_body);
 
     let error = only(changed("/gasUsed", "0x1"), &HEADER).unwrap_err();
     assert_eq!((error.kind, error.block), (ErrorKind::HashMismatch, Some(150000000)));
