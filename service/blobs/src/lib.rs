@@ -1,2 +1,8 @@
-//! The released PolkaVM blobs of jam-rollup.
+//! The released PolkaVM blobs of jam-rollup. `cargo blobs` rebuilds them from source.
 #![no_std]
+
+/// The service, as the preimage of its code hash.
+pub static SERVICE: &[u8] = include_bytes!("../service.jam");
+
+/// The authorizer, as the preimage of its code hash.
+pub static AUTHORIZER: &[u8] = include_bytes!("../authorizer.jam");

@@ -1,0 +1,51 @@
+//! Arithmetic that our curves share.
+//!
+//! All of it takes variable time, so it is for public values only. It counts on what PolkaVM makes cheap: a branch
+//! or a multiplication costs as much as an addition, and an inversion as much as fifty field multiplications.
+
+mod glv;
+mod inverse;
+pub(crate) mod limbs;
+mod montgomery;
+mod multiply;
+mod point;
+mod sums;
+
+pub(crate) use glv::{Half, Lattice};
+pub(crate) use inverse::inverse;
+pub(crate) use montgomery::{Modulus, Residue};
+pub(crate) use multiply::{Term, multiply};
+pub(crate) use point::Affine;
+
+/// Operands are borrowed, because a copy of one costs as much as a quarter of an addition.
+pub(crate) trait Field: Copy {
+    const ZERO: Self;
+    const ONE: Self;
+
+    fn is_zero(&self) -> bool;
+    fn add(&self, other: &Self) -> Self;
+    fn sub(&self, other: &Self) -> Self;
+    fn mul(&self, other: &Self) -> Self;
+    /// The inverse, or zero for zero.
+    fn invert(&self) -> Self;
+
+    #[inline(always)]
+    fn square(&self) -> Self {
+        self.mul(self)
+    }
+
+    #[inline(always)]
+    fn neg(&self) -> Self {
+        Self::ZERO.sub(self)
+    }
+
+    #[inline(always)]
+    fn double(&self) -> Self {
+        self.add(self)
+    }
+
+    #[inline(always)]
+    fn triple(&self) -> Self {
+        self.double().add(self)
+    }
+}

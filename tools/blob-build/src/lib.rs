@@ -1,0 +1,16 @@
+//! Builds the guests and links them into JAM blobs. `cargo blobs` is its command line; see `docs/blobs.md`.
+
+mod guest;
+pub use guest::Guest;
+
+mod link;
+pub use link::{Linked, link};
+
+mod probe;
+pub use probe::{Measured, Probe};
+
+mod sources;
+pub use sources::metadata;
+
+mod toolchain;
+pub use toolchain::{Toolchain, target_dir};
