@@ -1,7 +1,29 @@
-//! Stateless execution of OP Stack blocks.
+//! Stateless execution of OP Stack blocks, from Bedrock to Karst.
+//!
+//! [`execute`] judges a run of blocks by a witness. With the feature `builder`, `prepare` makes that witness.
+//! What comes from L1 is taken as given: deposits, the order of transactions, `gasLimit`, `mixHash`, the beacon root
+//! and the fee parameters.
 #![no_std]
 
 extern crate alloc;
+
+mod block;
+mod evm;
+mod header;
+mod l1;
+mod memo;
+mod receipts;
+mod store;
+mod transaction;
+mod witness;
+
+#[cfg(feature = "builder")]
+mod builder;
+#[cfg(feature = "builder")]
+pub use builder::{Missing, Pool, Prepared, find_missing, prepare};
+
+mod execute;
+pub use execute::{Outcome, Payload, execute};
 
 mod fault;
 pub use fault::{Digest, Fault, Field, Incomplete, Invalid, TransactionFault, Unsupported};
@@ -11,3 +33,5 @@ pub use fork::{Fork, ForkName, Schedule, ScheduleError};
 
 mod rules;
 pub use rules::{ChainRules, Eip1559, UnsupportedFork};
+
+pub use jam_rollup_crypto::Hash;

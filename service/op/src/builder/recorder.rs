@@ -1,0 +1,75 @@
+//! Answers the executor from a pool, and notes what a witness must hold for the same answers.
+
+use super::Pool;
+use crate::{Hash, store::Evidence, transaction::Signed, witness::Item};
+use alloc::{
+    collections::{BTreeMap, BTreeSet},
+    vec::Vec,
+};
+use alloy_primitives::{Address, B256, Bytes, U256, map::B256Map};
+use core::cell::RefCell;
+use jam_rollup_crypto::secp256k1;
+use jam_rollup_eth::Header;
+
+/// What execution has used so far.
+#[derive(Default)]
+pub(super) struct Record {
+    /// The witness's items, encoded.
+    pub(super) items: Vec<u8>,
+    pub(super) item_count: usize,
+    pub(super) codes: Vec<(Hash, Bytes)>,
+    pub(super) cached: Vec<Hash>,
+    pub(super) touched: BTreeMap<Address, BTreeSet<B256>>,
+    /// An account that has each code.
+    pub(super) owners: B256Map<Address>,
+}
+
+impl Record {
+    fn send(&mut self, item: Item<'_>) {
+        item.encode(&mut self.items);
+        self.item_count += 1;
+    }
+}
+
+pub(super) struct Recorder<'a> {
+    pub(super) pool: &'a Pool,
+    pub(super) is_cached: &'a dyn Fn(&Hash) -> bool,
+    /// Shared, so that it can be read between blocks while the store holds the recorder.
+    pub(super) record: &'a RefCell<Record>,
+}
+
+impl Evidence for Recorder<'_> {
+    fn code(&mut self, hash: &B256) -> Option<Bytes> {
+        let code = self.pool.codes.get(hash)?;
+        let mut record = self.record.borrow_mut();
+        if (self.is_cached)(hash) {
+            record.cached.push(hash.0);
+        } else {
+            record.send(Item::Code(code));
+            record.codes.push((hash.0, code.clone()));
+        }
+        Some(code.clone())
+    }
+
+    fn parent_of(&mut self, hash: &Hash) -> Option<Hash> {
+        let header = self.pool.headers.get(&B256::from(hash))?;
+        self.record.borrow_mut().send(Item::Header(header));
+        Header::decode(header).ok().map(|header| *header.parent_hash)
+    }
+
+    fn signer(&mut self, (hash, signature): &Signed) -> Option<Address> {
+        let found = secp256k1::hint(hash, signature);
+        self.record.borrow_mut().send(Item::Hint(found.as_ref().map(|(_, hint)| hint)));
+        found.map(|(address, _)| address.into())
+    }
+
+    fn reading(&mut self, address: Address, slot: Option<U256>) {
+        let mut record = self.record.borrow_mut();
+        let slot = slot.map(B256::from);
+        record.touched.entry(address).or_default().extend(slot);
+    }
+
+    fn found_code(&mut self, address: Address, hash: &Hash) {
+        self.record.borrow_mut().owners.insert(hash.into(), address);
+    }
+}

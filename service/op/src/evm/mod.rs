@@ -1,0 +1,153 @@
+//! op-revm, set up for one block.
+
+mod handler;
+mod precompiles;
+
+use crate::{
+    Fault, Fork, Hash, Invalid, TransactionFault, Unsupported,
+    store::{Absent, Store},
+};
+use alloy_primitives::{Address, Bytes, U256};
+use handler::Stateless;
+use jam_rollup_eth::Header;
+use op_revm::{L1BlockInfo, OpContext, OpHaltReason, OpTransaction, OpTransactionError, transaction::OpTxTr};
+use precompiles::Precompiles;
+use revm::{
+    context::{BlockEnv, ContextError, Evm, FrameStack, TxEnv},
+    context_interface::{
+        JournalTr,
+        block::BlobExcessGasAndPrice,
+        result::{EVMError, ExecutionResult, InvalidTransaction},
+    },
+    handler::{
+        EthFrame, EvmTr, FrameInitOrResult, FrameResult, Handler, ItemOrResult, SystemCallTx,
+        instructions::EthInstructions,
+    },
+    interpreter::{interpreter::EthInterpreter, interpreter_action::FrameInit},
+};
+
+type Context<'s, 'w> = OpContext<&'s mut Store<'w>>;
+type Instructions<'s, 'w> = EthInstructions<EthInterpreter, Context<'s, 'w>>;
+type Error = EVMError<Absent, OpTransactionError>;
+
+/// Runs a block's transactions and commits each to the store.
+pub(crate) struct Machine<'s, 'w>(Evm<Context<'s, 'w>, (), Instructions<'s, 'w>, Precompiles, EthFrame>);
+
+impl<'s, 'w> Machine<'s, 'w> {
+    pub(crate) fn new(store: &'s mut Store<'w>, chain_id: u64, header: &Header<'_>, base_fee: u64, fork: Fork) -> Self {
+        let mut ctx = Context::new(store, fork.spec());
+        ctx.cfg.chain_id = chain_id;
+        ctx.block = BlockEnv {
+            number: U256::from(header.number),
+            beneficiary: header.beneficiary.into(),
+            timestamp: U256::from(header.timestamp),
+            gas_limit: header.gas_limit,
+            basefee: base_fee,
+            difficulty: U256::ZERO,
+            prevrandao: Some(header.mix_hash.into()),
+            blob_excess_gas_and_price: Some(BlobExcessGasAndPrice { excess_blob_gas: 0, blob_gasprice: 1 }),
+            slot_num: 0,
+        };
+        Self(Evm {
+            ctx,
+            inspector: (),
+            instruction: EthInstructions::new_mainnet_with_spec(fork.spec().into()),
+            precompiles: Precompiles::new(fork),
+            frame_stack: FrameStack::new(),
+        })
+    }
+
+    pub(crate) fn store(&mut self) -> &mut Store<'w> {
+        self.0.ctx.journaled_state.database
+    }
+
+    pub(crate) fn l1_info(&mut self) -> &mut L1BlockInfo {
+        &mut self.0.ctx.chain
+    }
+
+    /// Calls a contract as EIP-4788 and EIP-2935 do: at no cost, and whether or not it exists or succeeds.
+    pub(crate) fn system_call(&mut self, contract: Address, input: &Hash) -> Result<(), Fault> {
+        self.0.ctx.tx = OpTransaction::new_system_tx(contract, Bytes::copy_from_slice(input));
+        let result = Stateless::new().run_system_call(self);
+        self.commit(result, 0).map(drop)
+    }
+
+    pub(crate) fn transact(
+        &mut self,
+        tx: OpTransaction<TxEnv>,
+        index: u32,
+    ) -> Result<ExecutionResult<OpHaltReason>, Fault> {
+        // Karst's cap on a transaction's gas spares deposits. revm would hold back their gas beyond it.
+        self.0.ctx.cfg.tx_gas_limit_cap = tx.is_deposit().then_some(u64::MAX);
+        self.0.ctx.tx = tx;
+        let result = Stateless::new().run(self);
+        self.commit(result, index)
+    }
+
+    fn commit<T>(&mut self, result: Result<T, Error>, index: u32) -> Result<T, Fault> {
+        let result = result.map_err(|error| self.fault(error, index))?;
+        let changes = self.0.ctx.journaled_state.finalize();
+        self.store().commit(changes)?;
+        Ok(result)
+    }
+
+    fn fault(&self, error: Error, index: u32) -> Fault {
+        use InvalidTransaction::*;
+        let EVMError::Transaction(OpTransactionError::Base(error)) = error else {
+            return Unsupported::Evm { index }.into();
+        };
+        let found = self.0.ctx.tx.base.gas_limit;
+        let cause = match error {
+            NonceTooHigh { tx, state } | NonceTooLow { tx, state } => {
+                TransactionFault::Nonce { expected: state, found: tx }
+            }
+            NonceOverflowInTransaction => TransactionFault::NonceOverflow,
+            CallGasCostMoreThanGasLimit { initial_gas: needed, .. }
+            | GasFloorMoreThanGasLimit { gas_floor: needed, .. } => TransactionFault::TooLittleGas { needed, found },
+            TxGasLimitGreaterThanCap { cap: limit, .. } => TransactionFault::TooMuchGas { limit, found },
+            PriorityFeeGreaterThanMaxFee | GasPriceLessThanBasefee => TransactionFault::FeeCap,
+            LackOfFundForMaxFee { .. } => TransactionFault::Funds,
+            RejectCallerWithCode => TransactionFault::SenderHasCode,
+            CreateInitCodeSizeLimit => TransactionFault::InitCodeSize,
+            EmptyAuthorizationList => TransactionFault::NoAuthorization,
+            OverflowPaymentInTransaction if self.0.ctx.tx.base.gas_price.checked_mul(found.into()).is_none() => {
+                return Unsupported::Fee { index }.into();
+            }
+            OverflowPaymentInTransaction => TransactionFault::Funds,
+            _ => return Unsupported::Evm { index }.into(),
+        };
+        Invalid::Transaction { index, cause }.into()
+    }
+}
+
+impl<'s, 'w> EvmTr for Machine<'s, 'w> {
+    type Context = Context<'s, 'w>;
+    type Instructions = Instructions<'s, 'w>;
+    type Precompiles = Precompiles;
+    type Frame = EthFrame;
+
+    fn all(&self) -> (&Self::Context, &Self::Instructions, &Precompiles, &FrameStack<EthFrame>) {
+        self.0.all()
+    }
+
+    fn all_mut(
+        &mut self,
+    ) -> (&mut Self::Context, &mut Self::Instructions, &mut Precompiles, &mut FrameStack<EthFrame>) {
+        self.0.all_mut()
+    }
+
+    fn frame_init(
+        &mut self,
+        init: FrameInit,
+    ) -> Result<ItemOrResult<&mut EthFrame, FrameResult>, ContextError<Absent>> {
+        self.0.frame_init(init)
+    }
+
+    fn frame_run(&mut self) -> Result<FrameInitOrResult<EthFrame>, ContextError<Absent>> {
+        self.0.frame_run()
+    }
+
+    fn frame_return_result(&mut self, result: FrameResult) -> Result<Option<FrameResult>, ContextError<Absent>> {
+        self.0.frame_return_result(result)
+    }
+}

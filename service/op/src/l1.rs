@@ -1,0 +1,57 @@
+//! The L1 info deposit, and the fees that it sets.
+
+use crate::{
+    Fork,
+    store::{Absent, Store},
+    transaction::Transaction,
+};
+use alloy_primitives::{Address, TxKind, U256, address};
+use op_revm::{
+    L1BlockInfo, OpSpecId,
+    constants::{L1_BLOCK_CONTRACT, L1_SCALAR_SLOT},
+    estimate_tx_compressed_size,
+};
+use revm::Database;
+
+const DEPOSITOR: Address = address!("deaddeaddeaddeaddeaddeaddeaddeaddead0001");
+
+/// Whether `tx` has the fixed fields of the L1 info deposit. Its data and source come from L1.
+pub(crate) fn is_l1_info(tx: &Transaction, fork: Fork) -> bool {
+    let (gas, system) = if fork == Fork::Bedrock { (150_000_000, true) } else { (1_000_000, false) };
+    let env = &tx.env.base;
+    tx.is_deposit()
+        && (env.caller, env.kind) == (DEPOSITOR, TxKind::Call(L1_BLOCK_CONTRACT))
+        && (tx.mint, env.value) == (U256::ZERO, U256::ZERO)
+        && (env.gas_limit, tx.env.deposit.is_system_transaction) == (gas, system)
+}
+
+/// Reads the fee parameters that the block's deposits left in the `L1Block` contract.
+pub(crate) fn fees(store: &mut Store<'_>, number: u64, fork: Fork) -> Result<L1BlockInfo, Absent> {
+    let mut info = L1BlockInfo::try_fetch(store, U256::from(number), fork.spec())?;
+    // Ecotone's first block has not set Ecotone's parameters, and pays as Bedrock did. op-revm would use
+    // the unset scalar there, and would also take a chain that set only zero scalars for such a block.
+    info.empty_ecotone_scalars &= info.l1_blob_base_fee == Some(U256::ZERO);
+    if info.empty_ecotone_scalars {
+        info.l1_base_fee_scalar = store.storage(L1_BLOCK_CONTRACT, L1_SCALAR_SLOT)?;
+    }
+    Ok(info)
+}
+
+/// Fixes the L1 fee that the EVM will charge for the transaction `raw`, and gives its DA footprint.
+pub(crate) fn price(info: &mut L1BlockInfo, raw: &[u8], fork: Fork) -> u64 {
+    const SCALE: u64 = 1_000_000;
+    // Compressing is dear, so it is done here once for both.
+    let size = if fork >= Fork::Fjord { estimate_tx_compressed_size(raw) } else { 0 };
+    let fee = if info.empty_ecotone_scalars {
+        info.calculate_tx_l1_cost(raw, OpSpecId::REGOLITH)
+    } else if fork < Fork::Fjord {
+        info.calculate_tx_l1_cost(raw, fork.spec())
+    } else {
+        let calldata = info.l1_base_fee.saturating_mul(info.l1_base_fee_scalar << 4);
+        let blob = info.l1_blob_base_fee.unwrap_or_default();
+        let blob = blob.saturating_mul(info.l1_blob_base_fee_scalar.unwrap_or_default());
+        calldata.saturating_add(blob).saturating_mul(U256::from(size)) / U256::from(SCALE * SCALE)
+    };
+    info.tx_l1_cost = Some(fee);
+    size / SCALE * u64::from(info.da_footprint_gas_scalar.unwrap_or(0))
+}

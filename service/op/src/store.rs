@@ -1,0 +1,224 @@
+//! The EVM's database: the state trie, code and block hashes, as far as the evidence reveals them.
+
+use crate::{Digest, Fault, Hash, Incomplete, memo::Memo, transaction::Signed};
+use alloc::{vec, vec::Vec};
+use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, address, map::B256Map};
+use jam_rollup_eth::{AccountFields, Header, State, TrieError};
+use revm::{
+    Database,
+    database_interface::DBErrorMarker,
+    state::{Account, AccountInfo, Bytecode, EvmState},
+};
+
+pub(crate) const MESSAGE_PASSER: Address = address!("4200000000000000000000000000000000000016");
+
+/// All that execution needs beside trie nodes. Refine reads it from a witness; the builder finds and records it.
+pub(crate) trait Evidence {
+    /// The code that has this hash.
+    fn code(&mut self, hash: &B256) -> Option<Bytes>;
+
+    /// The parent hash in the header that has this hash. Ancestors are asked for once each, newest first.
+    fn parent_of(&mut self, hash: &Hash) -> Option<Hash>;
+
+    /// Who signed, if anyone did. The answer may rest on a hint that is checked later.
+    fn signer(&mut self, signed: &Signed) -> Option<Address>;
+
+    /// Notes that an account is about to be read, or one of its slots.
+    fn reading(&mut self, _address: Address, _slot: Option<U256>) {}
+
+    /// Notes that an account was found to have code.
+    fn found_code(&mut self, _address: Address, _hash: &Hash) {}
+}
+
+/// What a read needed and did not get.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Gap {
+    Trie(TrieError),
+    Code(B256),
+    Ancestor(u64),
+}
+
+/// A read failed. The store keeps the cause, so that the EVM cannot lose it.
+#[derive(Debug, thiserror::Error)]
+#[error("the witness is incomplete")]
+pub(crate) struct Absent;
+
+impl DBErrorMarker for Absent {}
+
+/// [`Store::explain`] replaces this by the cause.
+impl From<Absent> for Fault {
+    fn from(_: Absent) -> Self {
+        Incomplete::Malformed.into()
+    }
+}
+
+/// The state that a package's blocks share.
+pub(crate) struct Store<'w> {
+    pub(crate) trie: State<'w>,
+    pub(crate) memo: Memo,
+    /// The first read that failed.
+    pub(crate) gap: Option<Gap>,
+    /// Whether the block has changed the message passer's storage.
+    pub(crate) withdrew: bool,
+    evidence: &'w mut dyn Evidence,
+    codes: B256Map<Bytecode>,
+    /// The number of the package's parent.
+    origin: u64,
+    /// The hashes of the blocks from `origin` upwards.
+    newer: Vec<Hash>,
+    /// The hashes of the blocks from `origin - 1` downwards.
+    older: Vec<Hash>,
+}
+
+impl<'w> Store<'w> {
+    pub(crate) fn new(trie: State<'w>, evidence: &'w mut dyn Evidence, parent: &Header<'_>, hash: &Hash) -> Self {
+        Self {
+            trie,
+            memo: Memo::new(),
+            gap: None,
+            withdrew: false,
+            evidence,
+            codes: B256Map::default(),
+            origin: parent.number,
+            newer: vec![*hash],
+            older: vec![*parent.parent_hash],
+        }
+    }
+
+    /// Whatever went wrong after a read failed, the failed read is the cause.
+    pub(crate) fn explain(&self, result: Result<(), Fault>) -> Result<(), Fault> {
+        Err(Fault::Incomplete(match self.gap {
+            None => return result,
+            Some(Gap::Trie(TrieError::MissingNode { hash, .. })) => Incomplete::Node { hash: Digest(hash) },
+            Some(Gap::Trie(_)) => Incomplete::Malformed,
+            Some(Gap::Code(hash)) => Incomplete::Code { hash: Digest(hash.0) },
+            Some(Gap::Ancestor(number)) => Incomplete::Ancestor { number },
+        }))
+    }
+
+    pub(crate) fn signer(&mut self, signed: &Signed) -> Option<Address> {
+        self.evidence.signer(signed)
+    }
+
+    /// Credits a deposit's sender, which stands even if the deposit fails. Gives the sender's nonce.
+    pub(crate) fn mint(&mut self, address: Address, amount: U256) -> Result<u64, Absent> {
+        let mut fields = self.account(address)?.unwrap_or(AccountFields::EMPTY);
+        if !amount.is_zero() {
+            fields.balance = U256::from_be_bytes(fields.balance).wrapping_add(amount).to_be_bytes();
+            self.with_trie(|trie| trie.set_account(&address.0, &fields))?;
+        }
+        Ok(fields.nonce)
+    }
+
+    /// Gives an account other code. The code itself is needed only if it is run.
+    pub(crate) fn set_code_hash(&mut self, address: Address, hash: B256) -> Result<(), Absent> {
+        let fields = AccountFields { code_hash: hash.0, ..self.account(address)?.unwrap_or(AccountFields::EMPTY) };
+        self.with_trie(|trie| trie.set_account(&address.0, &fields))
+    }
+
+    /// Writes what a transaction changed.
+    pub(crate) fn commit(&mut self, changes: EvmState) -> Result<(), Absent> {
+        if self.gap.is_some() {
+            return Err(Absent);
+        }
+        let mut touched = changes.iter().filter(|(_, account)| account.is_touched());
+        touched.try_for_each(|(address, account)| self.write(address, account).map_err(|e| self.fail(Gap::Trie(e))))
+    }
+
+    fn write(&mut self, address: &Address, account: &Account) -> Result<(), TrieError> {
+        let (info, original) = (&account.info, &*account.original_info);
+        let is_gone = account.is_selfdestructed() || account.is_empty();
+        if *address == MESSAGE_PASSER {
+            self.withdrew |= is_gone || account.is_created() || account.changed_storage_slots().next().is_some();
+        }
+        if is_gone {
+            return self.trie.delete_account(&address.0);
+        }
+        if account.is_created() {
+            self.trie.wipe_storage(&address.0)?;
+        }
+        if info != original {
+            let (nonce, balance, code_hash) = (info.nonce, info.balance.to_be_bytes(), info.code_hash.0);
+            self.trie.set_account(&address.0, &AccountFields { nonce, balance, code_hash })?;
+            if let Some(code) = info.code.as_ref().filter(|_| info.code_hash != original.code_hash) {
+                self.codes.entry(info.code_hash).or_insert_with(|| prepare_code(code.original_bytes()));
+            }
+        }
+        account.changed_storage_slots().try_for_each(|(slot, value)| {
+            self.trie.set_slot(&address.0, &slot.to_be_bytes(), &value.present_value.to_be_bytes())
+        })
+    }
+
+    /// Gives the state root of the block with this hash.
+    pub(crate) fn finish_block(&mut self, hash: Hash) -> Result<Hash, Absent> {
+        self.newer.push(hash);
+        self.with_trie(State::root)
+    }
+
+    pub(crate) fn storage_root(&mut self, address: Address) -> Result<Hash, Absent> {
+        self.evidence.reading(address, None);
+        self.with_trie(|trie| trie.storage_root(&address.0))
+    }
+
+    fn account(&mut self, address: Address) -> Result<Option<AccountFields>, Absent> {
+        self.evidence.reading(address, None);
+        self.with_trie(|trie| trie.account(&address.0))
+    }
+
+    #[inline(always)]
+    fn with_trie<T>(&mut self, action: impl FnOnce(&mut State<'w>) -> Result<T, TrieError>) -> Result<T, Absent> {
+        action(&mut self.trie).map_err(|error| self.fail(Gap::Trie(error)))
+    }
+
+    #[cold]
+    fn fail(&mut self, gap: Gap) -> Absent {
+        self.gap.get_or_insert(gap);
+        Absent
+    }
+}
+
+fn prepare_code(code: Bytes) -> Bytecode {
+    // Code that only starts like an EIP-7702 delegation is ordinary code, whose first instruction is invalid.
+    Bytecode::new_eip7702_raw(code.clone()).unwrap_or_else(|_| Bytecode::new_legacy(code))
+}
+
+impl Database for Store<'_> {
+    type Error = Absent;
+
+    fn basic(&mut self, address: Address) -> Result<Option<AccountInfo>, Absent> {
+        let Some(AccountFields { nonce, balance, code_hash }) = self.account(address)? else { return Ok(None) };
+        if code_hash != KECCAK256_EMPTY {
+            self.evidence.found_code(address, &code_hash);
+        }
+        let balance = U256::from_be_bytes(balance);
+        Ok(Some(AccountInfo { balance, nonce, code_hash: code_hash.into(), account_id: None, code: None }))
+    }
+
+    fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode, Absent> {
+        if let Some(code) = self.codes.get(&hash) {
+            return Ok(code.clone());
+        }
+        let code = prepare_code(self.evidence.code(&hash).ok_or_else(|| self.fail(Gap::Code(hash)))?);
+        self.codes.insert(hash, code.clone());
+        Ok(code)
+    }
+
+    fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Absent> {
+        self.evidence.reading(address, Some(slot));
+        self.with_trie(|trie| trie.slot(&address.0, &slot.to_be_bytes())).map(U256::from_be_bytes)
+    }
+
+    /// The EVM asks only for the 256 blocks before the current one.
+    fn block_hash(&mut self, number: u64) -> Result<B256, Absent> {
+        if let Some(above) = number.checked_sub(self.origin) {
+            let hash = usize::try_from(above).ok().and_then(|above| self.newer.get(above));
+            return hash.map(B256::from).ok_or_else(|| self.fail(Gap::Ancestor(number)));
+        }
+        while (self.older.len() as u64) < self.origin - number {
+            let (oldest, hash) = (self.origin - self.older.len() as u64, self.older[self.older.len() - 1]);
+            let parent = self.evidence.parent_of(&hash).ok_or_else(|| self.fail(Gap::Ancestor(oldest)))?;
+            self.older.push(parent);
+        }
+        Ok(self.older[(self.origin - number - 1) as usize].into())
+    }
+}
