@@ -1,0 +1,132 @@
+//! Accumulate: applies transfers and refine's outputs, each on its own gas.
+
+mod blocks;
+mod closing;
+mod code_cache;
+mod preimages;
+mod store;
+mod turn;
+
+use alloc::vec::Vec;
+
+use jam_rollup_crypto::keccak256;
+pub use store::Corrupt;
+use store::Store;
+use turn::Turn;
+
+use crate::{
+    Hash, deposit,
+    host::AccumulateHost,
+    jam::{Input, Memo, Operand},
+    wire::{Account, Config, Key, Outcome, Output, Queue, Rollup, Stall, Versioned},
+    yields::{LOG_TARGET, Leaf, Tree},
+};
+
+/// The least accumulate gas of a work item. Deploy the service with it.
+pub const MIN_ITEM_GAS: u64 = 200_000;
+/// The least gas of a transfer. Deploy the service with it.
+pub const MIN_MEMO_GAS: u64 = 10_000;
+
+/// Kept back from an operand's gas for the step under way, the account, and two leaves in the deepest tree that
+/// a block's gas allows.
+const FINISH_GAS: u64 = 130_000;
+/// More than decoding a byte of an output costs.
+const DECODE_GAS: u64 = 12;
+
+/// Applies a run's inputs in order.
+pub fn accumulate(host: &mut impl AccumulateHost, slot: u32, inputs: u32) -> Result<(), Corrupt> {
+    let mut store = Store::new(host);
+    let mut tree = Tree::default();
+    let mut input = Vec::new();
+    for index in 0..inputs {
+        let start = store.host.gas();
+        store.host.input(index, &mut input);
+        match Input::parse(&input) {
+            Some(Input::Transfer { amount, memo }) => credit(&mut store, memo, amount)?,
+            Some(Input::Operand(operand)) if operand.gas >= FINISH_GAS + DECODE_GAS * operand.output.len() as u64 => {
+                let floor = start.saturating_sub(operand.gas) + FINISH_GAS;
+                for leaf in apply(&mut store, &operand, slot, floor)?.into_iter().flatten() {
+                    let bytes = leaf.to_bytes();
+                    store.host.log(LOG_TARGET, &hex::encode(&bytes));
+                    store.host.yield_hash(&tree.push(keccak256(&bytes)));
+                }
+            }
+            _ => continue,
+        }
+        store.host.checkpoint();
+    }
+    Ok(())
+}
+
+/// Books a transfer to the id in its memo.
+fn credit(store: &mut Store<impl AccumulateHost>, memo: &Memo, amount: u64) -> Result<(), Corrupt> {
+    let key = Key::account(memo.first_chunk().ok_or(Corrupt)?);
+    let account = match store.get(&key)? {
+        None if amount < deposit::PENDING => return Ok(()),
+        None => Account::Pending { balance: amount },
+        Some(Account::Pending { balance }) => Account::Pending { balance: balance.saturating_add(amount) },
+        Some(Account::Registered(mut rollup)) => {
+            rollup.balance = rollup.balance.saturating_add(amount);
+            if matches!(rollup.stall, Some(Stall::Funds { needed }) if needed <= rollup.free()) {
+                rollup.stall = None;
+            }
+            Account::Registered(rollup)
+        }
+    };
+    store.put(&key, &account)
+}
+
+/// Applies one output, stopping at `floor` gas, and gives what it has to yield.
+fn apply(
+    store: &mut Store<impl AccumulateHost>,
+    operand: &Operand,
+    slot: u32,
+    floor: u64,
+) -> Result<[Option<Leaf>; 2], Corrupt> {
+    const NOTHING: [Option<Leaf>; 2] = [None, None];
+    let Ok(Output { rollup: id, outcome }) = Output::from_bytes(operand.output) else { return Ok(NOTHING) };
+    let key = Key::account(&id);
+    let rollup = match (store.get(&key)?, &outcome) {
+        (Some(Account::Pending { balance }), Outcome::Register(config)) if config.authorizer == *operand.authorizer => {
+            register(store, &id, config, balance)?;
+            return Ok(NOTHING);
+        }
+        (Some(Account::Registered(rollup)), _) if rollup.authorizer == *operand.authorizer => rollup,
+        _ => return Ok(NOTHING),
+    };
+
+    let mut turn = Turn { store, id, rollup, slot, floor, newest: None };
+    let mut successor = None;
+    match outcome {
+        Outcome::Validated(batch) if turn.is_next(&batch) => turn.extend(&batch, operand.segment_root)?,
+        Outcome::Look => turn.look()?,
+        Outcome::Close(closing) => successor = turn.close(closing)?,
+        Outcome::Validated(_) | Outcome::Register(_) | Outcome::Refused(_) => return Ok(NOTHING),
+    }
+    let Turn { rollup, newest, .. } = turn;
+    store.put(&key, &Account::Registered(rollup))?;
+    Ok([newest, successor])
+}
+
+/// Turns a pending balance into a rollup, if it is enough.
+fn register(store: &mut Store<impl AccumulateHost>, id: &Hash, config: &Config, balance: u64) -> Result<(), Corrupt> {
+    let locked = deposit::registration(config.to_bytes().len());
+    let Some(oldest) = config.checkpoint.number.checked_add(1).filter(|_| locked <= balance) else { return Ok(()) };
+    let rollup = Rollup {
+        authorizer: config.authorizer,
+        window: config.window,
+        code_cache: config.code_cache,
+        balance,
+        locked,
+        oldest,
+        available: config.checkpoint.number,
+        validated: config.checkpoint,
+        withdrawals: Queue::default(),
+        code: Queue::default(),
+        code_bytes: 0,
+        stall: None,
+        closing: None,
+    };
+    store.put(&Key::config(id), config)?;
+    store.put(&Key::account(id), &Account::Registered(rollup))
+}

@@ -1,0 +1,93 @@
+//! Counting references to preimages, and the second `forget`.
+//!
+//! Every holder locks the whole deposit. One that lets go while others hold on has it back at once. The last one
+//! has it back when the request is removed, or when somebody else has taken the preimage up again.
+
+use super::{Corrupt, Turn};
+use crate::{
+    deposit,
+    host::{AccumulateHost, Refusal, Request},
+    wire::{Holders, Key, Preimage, Withdrawal},
+};
+
+/// What a `forget` did.
+enum Forgotten {
+    Removed,
+    Withdrawn,
+    TooEarly,
+}
+
+impl<H: AccumulateHost> Turn<'_, '_, H> {
+    /// Takes a reference. The caller has locked its deposit.
+    pub(super) fn hold(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
+        let key = Key::holders(&preimage.hash);
+        let count = match self.store.get(&key)? {
+            Some(Holders::Held(count)) => count.checked_add(1).ok_or(Corrupt)?,
+            None | Some(Holders::Released(_)) => match self.store.host.solicit(&preimage.hash, preimage.len) {
+                // HUH: it was released too early for a `forget`, so it never stopped being available.
+                Ok(()) | Err(Refusal::Huh) => 1,
+                Err(_) => return Err(Corrupt),
+            },
+        };
+        self.store.put(&key, &Holders::Held(count))
+    }
+
+    /// Gives a reference up.
+    pub(super) fn release(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
+        let key = Key::holders(&preimage.hash);
+        match self.store.expect(&key)? {
+            Holders::Held(count @ 2..) => {
+                self.store.put(&key, &Holders::Held(count - 1))?;
+                self.unlock(deposit::preimage(preimage.len))
+            }
+            Holders::Held(_) => match self.forget(preimage) {
+                Forgotten::Removed => self.removed(preimage),
+                Forgotten::Withdrawn | Forgotten::TooEarly => self.enqueue(preimage),
+            },
+            Holders::Released(_) => Err(Corrupt),
+        }
+    }
+
+    /// Works off the withdrawal queue up to the first entry that is not yet due.
+    pub(super) fn collect_deposits(&mut self) -> Result<(), Corrupt> {
+        while !self.rollup.withdrawals.is_empty() && self.has_gas() {
+            let key = Key::withdrawal(&self.id, self.rollup.withdrawals.head);
+            let Withdrawal { preimage, slot } = self.store.expect(&key)?;
+            let ours = self.store.get(&Key::holders(&preimage.hash))? == Some(Holders::Released(slot));
+            let forgotten = ours.then(|| self.forget(&preimage));
+            if matches!(forgotten, Some(Forgotten::TooEarly)) {
+                break;
+            }
+            self.store.remove(&key)?;
+            self.rollup.withdrawals.head += 1;
+            match forgotten {
+                Some(Forgotten::Removed) => self.removed(&preimage)?,
+                // That was only its first `forget`. At the head it would hold up all the others for D slots.
+                Some(_) => self.enqueue(&preimage)?,
+                None => self.unlock(deposit::preimage(preimage.len))?,
+            }
+        }
+        Ok(())
+    }
+
+    fn forget(&mut self, preimage: &Preimage) -> Forgotten {
+        let host = &mut *self.store.host;
+        match host.forget(&preimage.hash, preimage.len) {
+            Err(_) => Forgotten::TooEarly,
+            Ok(()) if host.query(&preimage.hash, preimage.len) == Request::Absent => Forgotten::Removed,
+            Ok(()) => Forgotten::Withdrawn,
+        }
+    }
+
+    fn removed(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
+        self.store.remove(&Key::holders(&preimage.hash))?;
+        self.unlock(deposit::preimage(preimage.len))
+    }
+
+    fn enqueue(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
+        self.store.put(&Key::holders(&preimage.hash), &Holders::Released(self.slot))?;
+        let key = Key::withdrawal(&self.id, self.rollup.withdrawals.tail);
+        self.rollup.withdrawals.tail += 1;
+        self.store.put(&key, &Withdrawal { preimage: *preimage, slot: self.slot })
+    }
+}

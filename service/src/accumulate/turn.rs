@@ -1,0 +1,52 @@
+//! One operand's work on its rollup.
+
+use super::{Corrupt, Store};
+use crate::{Hash, host::AccumulateHost, wire::Rollup, yields::Leaf};
+
+pub(super) struct Turn<'a, 'h, H> {
+    pub(super) store: &'a mut Store<'h, H>,
+    pub(super) id: Hash,
+    pub(super) rollup: Rollup,
+    pub(super) slot: u32,
+    /// No step starts once the run's gas has fallen to this.
+    pub(super) floor: u64,
+    /// `b`, if it moved.
+    pub(super) newest: Option<Leaf>,
+}
+
+impl<H: AccumulateHost> Turn<'_, '_, H> {
+    /// The operand's own gas that is left for steps.
+    pub(super) fn spare_gas(&self) -> u64 {
+        self.store.host.gas().saturating_sub(self.floor)
+    }
+
+    pub(super) fn has_gas(&self) -> bool {
+        self.spare_gas() > 0
+    }
+
+    /// Locks a deposit, if the free balance covers it.
+    pub(super) fn lock(&mut self, deposit: u64) -> bool {
+        let covered = deposit <= self.rollup.free();
+        if covered {
+            self.rollup.locked += deposit;
+        }
+        covered
+    }
+
+    pub(super) fn unlock(&mut self, deposit: u64) -> Result<(), Corrupt> {
+        self.rollup.locked = self.rollup.locked.checked_sub(deposit).ok_or(Corrupt)?;
+        Ok(())
+    }
+
+    /// Does whatever time and new preimages have made possible, as far as the gas goes.
+    pub(super) fn look(&mut self) -> Result<(), Corrupt> {
+        if self.rollup.closing.is_some() {
+            return self.wind_down();
+        }
+        self.advance()?;
+        self.trim()?;
+        self.collect_deposits()?;
+        self.clear_stall();
+        Ok(())
+    }
+}

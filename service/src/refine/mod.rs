@@ -1,0 +1,44 @@
+//! Refine: checks a batch of blocks and reports the good prefix.
+
+mod batch;
+mod execution;
+mod exports;
+mod parent;
+
+use alloc::vec::Vec;
+
+use exports::Exports;
+use jam_rollup_authorizer::trace;
+
+use crate::{
+    host::RefineHost,
+    wire::{Action, Fault, Outcome, Output, Payload, Versioned},
+};
+
+/// Runs one work item and gives its encoded [`Output`].
+pub fn refine(host: &mut impl RefineHost, payload: &[u8]) -> Vec<u8> {
+    let mut exports = Exports::new(host);
+    let output = match Payload::from_bytes(payload) {
+        Ok(payload) => Output {
+            rollup: payload.config.id(),
+            outcome: act(host, &mut exports, payload).unwrap_or_else(Outcome::Refused),
+        },
+        Err(_) => Output { rollup: [0; 32], outcome: Outcome::Refused(Fault::Payload) },
+    };
+    exports.pad(host);
+    output.to_bytes()
+}
+
+fn act(host: &mut impl RefineHost, exports: &mut Exports, payload: Payload) -> Result<Outcome, Fault> {
+    let Payload { config, action } = payload;
+    // A foreign authorizer can forge this, so accumulate also checks which one ran.
+    if host.trace().is_none_or(|found| found != trace(&config.operator)) {
+        return Err(Fault::Unauthorized);
+    }
+    Ok(match action {
+        Action::Register => Outcome::Register(config),
+        Action::Validate(batch) => Outcome::Validated(batch::validate(host, exports, &config, &batch)?),
+        Action::Look => Outcome::Look,
+        Action::Close(closing) => Outcome::Close(closing),
+    })
+}

@@ -1,0 +1,79 @@
+//! What a rollup is.
+
+use jam_rollup_crypto::keccak256;
+use jam_rollup_op::ChainRules;
+use parity_scale_codec::{Decode, Encode};
+use serde::{Deserialize, Serialize};
+
+use super::{Versioned, text};
+use crate::Hash;
+
+/// A rollup. It never changes, and its hash is the rollup's id.
+#[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Config {
+    pub chain_id: u64,
+    pub mode: Mode,
+    pub availability: Availability,
+    /// `w`: blocks are forgotten while `b - a` exceeds it.
+    pub window: u32,
+    /// The bytes of contract code that the service holds for this rollup at most.
+    pub code_cache: u32,
+    /// The address of the key that signs packages.
+    #[serde(with = "text")]
+    pub operator: [u8; 20],
+    /// JAM's hash of the authorizer's code hash and configuration.
+    #[serde(with = "text")]
+    pub authorizer: Hash,
+    /// The trusted block that the first validated one follows.
+    pub checkpoint: BlockId,
+}
+
+impl Config {
+    /// The Keccak hash of the encoding.
+    pub fn id(&self) -> Hash {
+        keccak256(&self.to_bytes())
+    }
+
+    /// Whether packages carry whole blocks rather than headers.
+    pub fn needs_bodies(&self) -> bool {
+        self.availability != Availability::Headers || self.mode != Mode::Proofs
+    }
+}
+
+/// What refine checks.
+#[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Mode {
+    /// Headers, bodies and claims about state.
+    #[codec(index = 0)]
+    Proofs,
+    /// Those, and that each block follows from its parent under these rules.
+    #[codec(index = 1)]
+    Execute(ChainRules),
+}
+
+/// Where a validated block's data lives.
+#[derive(Clone, Copy, Debug, Decode, Default, Deserialize, Encode, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Availability {
+    /// Header and block, as preimages.
+    #[default]
+    #[codec(index = 0)]
+    Blocks,
+    /// The block, in exported segments.
+    #[codec(index = 1)]
+    Segments,
+    /// The header, as a preimage.
+    #[codec(index = 2)]
+    Headers,
+}
+
+/// A block's number and hash.
+#[derive(Clone, Copy, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct BlockId {
+    pub number: u64,
+    #[serde(with = "text")]
+    pub hash: Hash,
+}

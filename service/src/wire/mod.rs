@@ -1,0 +1,69 @@
+//! Payloads, outputs and stored records: SCALE, each led by a version byte.
+
+mod config;
+mod fault;
+mod output;
+mod payload;
+mod record;
+mod segment;
+mod text;
+
+use alloc::vec::Vec;
+
+pub use config::{Availability, BlockId, Config, Mode};
+pub use fault::{Fault, Limit};
+pub use output::{BlockSummary, Data, Outcome, Output, Preimage, Validated};
+use parity_scale_codec::{Decode, DecodeAll, Encode};
+pub(crate) use payload::decode_entries;
+pub use payload::{Action, Batch, Closing, Entry, Extrinsic, Parent, Payload, Refund, Successor, encode_entries};
+pub use record::{
+    Account, BlockRecord, Holders, Key, Location, Queue, RefundError, Rollup, Stall, Withdrawal, funding_memo,
+};
+pub use segment::{MAX_HEADER_LEN, header_segment, segment_header};
+
+/// The version of every format here.
+pub const VERSION: u8 = 1;
+
+/// Why bytes are not a value of a format.
+#[derive(Clone, Copy, Debug, Eq, PartialEq, thiserror::Error)]
+pub enum FormatError {
+    #[error("format version {0} is unknown to this release, which reads version {VERSION}")]
+    Version(u8),
+    #[error("the bytes are cut short, too long or malformed")]
+    Malformed,
+}
+
+/// A format that stands alone.
+pub trait Versioned: Encode + Decode {
+    /// Replaces the contents of `buffer` with the encoding.
+    fn write_to(&self, buffer: &mut Vec<u8>) {
+        buffer.clear();
+        buffer.push(VERSION);
+        self.encode_to(buffer);
+    }
+
+    /// The encoding.
+    fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(1 + self.size_hint());
+        self.write_to(&mut bytes);
+        bytes
+    }
+
+    /// Reads exactly one value.
+    fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
+        match bytes.split_first() {
+            Some((&VERSION, mut rest)) => Self::decode_all(&mut rest).map_err(|_| FormatError::Malformed),
+            Some((&version, _)) => Err(FormatError::Version(version)),
+            None => Err(FormatError::Malformed),
+        }
+    }
+}
+
+impl Versioned for Config {}
+impl Versioned for Payload {}
+impl Versioned for Output {}
+impl Versioned for Account {}
+impl Versioned for BlockRecord {}
+impl Versioned for Holders {}
+impl Versioned for Withdrawal {}
+impl Versioned for Preimage {}
