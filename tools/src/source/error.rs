@@ -88,6 +88,11 @@ impl SourceError {
         self
     }
 
+    pub(super) fn reword(mut self, reword: impl FnOnce(&str) -> String) -> Self {
+        self.cause = reword(&self.cause);
+        self
+    }
+
     pub(super) fn at(mut self, block: u64) -> Self {
         self.block = Some(block);
         self

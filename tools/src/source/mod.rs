@@ -18,8 +18,16 @@ pub use error::{ErrorKind, SourceError};
 
 mod files;
 
+mod node;
+use node::{Endpoint, Node};
+
 mod options;
 pub use options::{Head, Options};
+
+mod save;
+
+mod traces;
+pub use traces::{TouchedKeys, touched_keys};
 
 /// What the caller will do with a block.
 #[derive(Clone, Debug)]
@@ -73,7 +81,14 @@ pub trait Source: Debug + Send + Sync {
 }
 
 /// Opens files and folders, or one node. A node is named by its URL, or by `env:NAME` if a variable holds that.
-pub async fn open(sources: &[impl AsRef<OsStr>], _options: &Options) -> Result<Arc<dyn Source>, SourceError> {
+pub async fn open(sources: &[impl AsRef<OsStr>], options: &Options) -> Result<Arc<dyn Source>, SourceError> {
+    for source in sources {
+        match Endpoint::parse(&source.as_ref().to_string_lossy())? {
+            Some(endpoint) if sources.len() == 1 => return Ok(Arc::new(Node::open(endpoint, options).await?)),
+            Some(_) => return Err(SourceError::new(ErrorKind::Usage, "a node must be the only source")),
+            None => {}
+        }
+    }
     let paths: Vec<PathBuf> = sources.iter().map(|source| source.as_ref().into()).collect();
     Ok(Arc::new(blocking(move || files::Files::open(&paths)).await?))
 }

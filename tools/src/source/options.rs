@@ -50,6 +50,6 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { concurrency: 8, batch: 20, timeout: 60, retries: 8, max_answer: 160 }
+        Self { concurrency: 8, batch: 20, timeout: 30, retries: 8, max_answer: 160 }
     }
 }

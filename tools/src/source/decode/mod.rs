@@ -14,6 +14,9 @@ pub(super) use proof::account_proof;
 mod scan;
 pub(super) use scan::{Scalars, check_shape};
 
+mod trace;
+pub(super) use trace::{Keys, Touched};
+
 mod transaction;
 
 mod witness;

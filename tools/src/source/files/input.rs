@@ -15,8 +15,8 @@ use crate::source::error::{SourceError, excerpt};
 
 /// A file that can be read any number of times.
 #[derive(Debug)]
-pub(in crate::source) struct Input {
-    pub(in crate::source) name: String,
+pub(super) struct Input {
+    pub(super) name: String,
     /// Found in a folder rather than named, so it need not be meant as input.
     pub(super) found: bool,
     content: Content,
@@ -34,7 +34,7 @@ impl Input {
         Self { name, found: false, content: Content::Memory(bytes) }
     }
 
-    pub(in crate::source) fn named(path: &Path) -> Self {
+    pub(super) fn named(path: &Path) -> Self {
         let content = match fs::metadata(path) {
             Ok(metadata) if metadata.is_file() => Ok(Content::Disk(path.to_owned())),
             // A pipe can be read only once.

@@ -1,12 +1,17 @@
 //! Files as a source: indexed once, then loaded block by block.
 
-use std::{ops::RangeInclusive, path::PathBuf, sync::Arc};
+use std::{
+    ops::RangeInclusive,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use alloy_primitives::{B256, Bytes};
 use async_trait::async_trait;
 
 use super::{
     Head, Need, Offer, RollupBlock, Source, blocking,
+    decode::Json,
     error::{ErrorKind, Result, SourceError},
 };
 
@@ -166,4 +171,11 @@ impl Source for Files {
             Err(error) => Err(error),
         }
     }
+}
+
+/// Reads one file of JSON of any shape, with the same tolerance and limits as a block's.
+pub(super) fn with_json<T>(path: &Path, read: impl FnOnce(Json<'_>) -> Result<T>) -> Result<T> {
+    let input = Input::named(path);
+    let text = input.text().map_err(|damaged| damaged.error);
+    text.and_then(|text| read(document::parse(&text)?)).map_err(|error| error.of(&input.name))
 }

@@ -1,0 +1,176 @@
+//! A rollup's node as a source.
+
+use std::ops::RangeInclusive;
+
+use alloy_primitives::{B256, keccak256};
+use async_trait::async_trait;
+use tokio::sync::OnceCell;
+
+use super::{
+    Head, Need, Offer, Options, RollupBlock, Source, Witness,
+    decode::{Header, Json},
+    error::{ErrorKind, Result, SourceError},
+};
+
+mod blocks;
+use blocks::{Fetched, quantity};
+
+mod client;
+use client::{Client, Patience};
+
+mod complete;
+
+mod endpoint;
+pub(super) use endpoint::Endpoint;
+
+mod failure;
+
+mod method;
+use method::Method;
+
+mod proofs;
+mod sibling;
+mod transport;
+
+/// How often a block is fetched anew because the node replaced it meanwhile.
+const MAX_REFETCHES: usize = 3;
+
+#[derive(Debug)]
+pub(super) struct Node {
+    endpoint: Endpoint,
+    client: Client,
+    chain_id: u64,
+    /// Found at the first block that is asked for.
+    method: OnceCell<Method>,
+    proof_habits: proofs::ProofHabits,
+}
+
+impl Node {
+    pub(super) async fn open(endpoint: Endpoint, options: &Options) -> Result<Self> {
+        let connect = async {
+            let client = Client::new(endpoint.clone(), options)?;
+            let answer = client.call(("eth_chainId", Vec::new()), Patience::Brief).await?;
+            Ok((client, Json::from(&*answer).u64().map_err(|error| error.within("eth_chainId"))?))
+        };
+        let (client, chain_id) = connect.await.map_err(|error| endpoint.own(error))?;
+        Ok(Self { endpoint, client, chain_id, method: OnceCell::new(), proof_habits: Default::default() })
+    }
+
+    async fn head(&self, head: Head) -> Result<u64> {
+        let unknown = || {
+            let cause = format!("the node has no {} block; name the last block, or use the latest head", head.tag());
+            SourceError::new(ErrorKind::Behind, cause)
+        };
+        Ok(self.peek(head.tag().into()).await?.ok_or_else(unknown)?.0)
+    }
+
+    async fn method_at(&self, first: u64) -> Result<Method> {
+        let discover = || async {
+            // The first block wanted may be still to come.
+            let number = first.min(self.head(Head::Latest).await?).max(1);
+            async { self.discover(&self.fetch(number).await?).await }.await.map_err(|error| error.at(number))
+        };
+        self.method.get_or_try_init(discover).await.copied()
+    }
+
+    /// Traces and witnesses are asked for by number, so they count only if the block is still there afterwards.
+    async fn steady_block(&self, number: u64, need: &Need) -> Result<RollupBlock> {
+        for _ in 0..MAX_REFETCHES {
+            let fetched = self.fetch(number).await?;
+            let block = self.assemble(&fetched, need).await;
+            if block.as_ref().is_err_and(|error| error.kind == ErrorKind::Unavailable) {
+                return block;
+            }
+            // A node behind a gateway may not know the block yet; that is no sign of another one.
+            if self.peek(quantity(number)).await?.is_none_or(|(_, hash)| hash == fetched.header.hash) {
+                return block;
+            }
+        }
+        Err(blocks::replaced())
+    }
+
+    async fn assemble(&self, fetched: &Fetched, need: &Need) -> Result<RollupBlock> {
+        let header = &fetched.header;
+        let mut block = RollupBlock {
+            number: header.number,
+            hash: header.hash,
+            header: header.rlp.clone(),
+            parent_header: None,
+            transactions: if need.body() { Some(self.body(fetched).await?) } else { None },
+            proofs: Vec::new(),
+            witness: None,
+            origin: self.endpoint.to_string(),
+        };
+        let method = match header.number {
+            0 => Method::Blocks,
+            _ => *self.method.get_or_try_init(|| self.discover(fetched)).await?,
+        };
+        match (need, method) {
+            (_, Method::Witness) => {
+                let witness = self.witness(fetched).await?;
+                let parent = self.parent(header, &witness).await?;
+                block.parent_header = Some(parent.rlp.clone());
+                block.witness = Some(match need {
+                    Need::Execute(rules) => self.mend_witness(rules, &parent, &block, witness).await?,
+                    Need::Proofs { .. } => witness,
+                });
+            }
+            (Need::Execute(rules), _) if method.can_execute() => {
+                let nothing = Witness::default();
+                let (parent, touched) =
+                    futures::try_join!(self.parent(header, &nothing), self.touched(method, fetched))?;
+                block.witness = Some(self.build_witness(rules, &parent, &block, touched).await?);
+                block.parent_header = Some(parent.rlp);
+            }
+            (Need::Execute(_), _) => {
+                let cause = "execution needs debug_executionWitness, or the prestate tracer with eth_getProof, \
+                             and the node offers neither for this block; enable its `debug` API, or use `--mode proofs`";
+                return Err(SourceError::new(ErrorKind::NoWitness, cause));
+            }
+            (Need::Proofs { .. }, _) => {
+                block.proofs = self.proofs(header, &self.touched(method, fetched).await?.keys).await?;
+            }
+        }
+        Ok(block)
+    }
+
+    async fn parent(&self, child: &Header, witness: &Witness) -> Result<Header> {
+        match witness.headers.iter().rfind(|rlp| keccak256(rlp) == child.parent_hash) {
+            Some(rlp) => Header::from_rlp(rlp.clone()),
+            None => Ok(self.ancestors(child.number - 1, child, Patience::Full).await?.remove(0)),
+        }
+    }
+}
+
+#[async_trait]
+impl Source for Node {
+    fn chain_id(&self) -> Option<u64> {
+        Some(self.chain_id)
+    }
+
+    fn is_node(&self) -> bool {
+        true
+    }
+
+    fn notices(&self) -> &[String] {
+        &[]
+    }
+
+    async fn range(&self, head: Head) -> Result<RangeInclusive<u64>> {
+        Ok(1..=self.head(head).await.map_err(|error| self.endpoint.own(error))?)
+    }
+
+    async fn offer(&self, blocks: RangeInclusive<u64>) -> Result<Offer> {
+        let method = self.method_at(*blocks.start()).await.map_err(|error| self.endpoint.own(error))?;
+        Ok(method.offer(&self.endpoint.to_string()))
+    }
+
+    async fn block(&self, number: u64, need: &Need) -> Result<RollupBlock> {
+        self.steady_block(number, need).await.map_err(|error| self.endpoint.own(error.at(number)))
+    }
+
+    async fn hash_at(&self, number: u64) -> Result<Option<B256>> {
+        let found = self.peek(quantity(number)).await.map_err(|error| self.endpoint.own(error.at(number)))?;
+        Ok(found.map(|(_, hash)| hash))
+    }
+}
