@@ -1,0 +1,22 @@
+//! Rollup nodes on loopback: real ones from npm, one that replays given blocks, and a proxy that misbehaves.
+//!
+//! Each runs on threads or a process of its own until it is dropped, so tests need not be async.
+
+mod answers;
+
+mod chain;
+pub use chain::Chain;
+
+mod dev;
+pub use dev::DevNode;
+
+mod http;
+pub use http::call;
+
+mod proxy;
+pub use proxy::{Fault, Proxy};
+
+mod replay;
+pub use replay::{Api, Replay};
+
+mod state;

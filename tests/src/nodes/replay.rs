@@ -1,0 +1,261 @@
+//! A node that serves given blocks, over HTTP and WebSocket on one port.
+
+use std::{
+    collections::HashMap,
+    net::{SocketAddr, TcpListener},
+    sync::{Arc, Mutex, MutexGuard},
+    thread,
+};
+
+use alloy_primitives::{Address, B256, Bytes, keccak256};
+use jsonrpsee::{
+    RpcModule,
+    server::{Server, ServerConfig},
+    types::{ErrorObject, ErrorObjectOwned},
+};
+use serde_json::{Map, Value, json};
+use tokio::sync::oneshot;
+
+use super::{Chain, answers, chain::Block, http::quantity};
+
+/// What a node offers besides its chain id and blocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Api {
+    /// `debug_executionWitness` with lists, and headers as RLP.
+    RethWitness,
+    /// The same with headers as objects, newest first.
+    GethWitness,
+    /// The same with maps from hash to bytes.
+    OpGethWitness,
+    /// `debug_traceBlockByNumber`.
+    BlockPrestate,
+    /// `debug_traceTransaction`.
+    TransactionPrestate,
+    /// `trace_block`.
+    CallTrace,
+    /// `eth_getProof` and `eth_getCode`.
+    Proofs,
+    /// `debug_getRawHeader` and `debug_getRawBlock`.
+    Raw,
+    /// `debug_dbGet` for trie nodes.
+    Database,
+}
+
+impl Api {
+    fn methods(self) -> &'static [&'static str] {
+        match self {
+            Self::RethWitness | Self::GethWitness | Self::OpGethWitness => &["debug_executionWitness"],
+            Self::BlockPrestate => &["debug_traceBlockByNumber"],
+            Self::TransactionPrestate => &["debug_traceTransaction"],
+            Self::CallTrace => &["trace_block"],
+            Self::Proofs => &["eth_getProof", "eth_getCode"],
+            Self::Raw => &["debug_getRawHeader", "debug_getRawBlock"],
+            Self::Database => &["debug_dbGet"],
+        }
+    }
+}
+
+#[derive(Debug)]
+struct Node {
+    chain: Chain,
+    apis: Vec<Api>,
+    /// Latest, safe and finalized.
+    heads: [u64; 3],
+    oldest_state: u64,
+    calls: HashMap<&'static str, usize>,
+}
+
+/// A replaying node, whose heads start at its chain's last block.
+#[derive(Debug)]
+pub struct Replay {
+    address: SocketAddr,
+    node: Arc<Mutex<Node>>,
+    stop: Option<(oneshot::Sender<()>, thread::JoinHandle<()>)>,
+}
+
+impl Replay {
+    pub fn start(chain: &Chain, apis: &[Api]) -> Self {
+        Self::start_at(([127, 0, 0, 1], 0).into(), chain, apis)
+    }
+
+    /// Starts at the address of a node that was dropped.
+    pub fn start_at(address: SocketAddr, chain: &Chain, apis: &[Api]) -> Self {
+        let (heads, apis) = ([chain.last(); 3], apis.to_vec());
+        let methods: Vec<_> =
+            apis.iter().flat_map(|api| api.methods()).chain(&["eth_chainId", "eth_getBlockByNumber"]).collect();
+        let node =
+            Arc::new(Mutex::new(Node { chain: chain.clone(), apis, heads, oldest_state: 0, calls: HashMap::new() }));
+        let mut module = RpcModule::from_arc(node.clone());
+        for &method in methods {
+            module
+                .register_method(method, move |params, node, _| node.lock().unwrap().answer(method, &params.parse()?))
+                .unwrap();
+        }
+        let listener = TcpListener::bind(address).unwrap();
+        listener.set_nonblocking(true).unwrap();
+        let address = listener.local_addr().unwrap();
+        let (stop, stopped) = oneshot::channel();
+        let serve = async {
+            let config = ServerConfig::builder().max_response_body_size(u32::MAX).build();
+            let _server = Server::builder().set_config(config).build_from_tcp(listener).unwrap().start(module);
+            let _ = stopped.await;
+        };
+        let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        Self { address, node, stop: Some((stop, thread::spawn(move || runtime().block_on(serve)))) }
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
+    pub fn ws_url(&self) -> String {
+        format!("ws://{}", self.address)
+    }
+
+    /// Moves all three heads. Later blocks are unknown to the node.
+    pub fn set_head(&self, head: u64) {
+        self.set_heads(head, head, head);
+    }
+
+    pub fn set_heads(&self, latest: u64, safe: u64, finalized: u64) {
+        self.node().heads = [latest, safe, finalized];
+    }
+
+    /// Switches to another chain, such as a [`Chain::fork`], with all heads at its last block.
+    pub fn reorganise(&self, chain: &Chain) {
+        let mut node = self.node();
+        (node.chain, node.heads) = (chain.clone(), [chain.last(); 3]);
+    }
+
+    /// Forgets the states before block `number`.
+    pub fn prune(&self, number: u64) {
+        self.node().oldest_state = number;
+    }
+
+    /// How often a method that the node has was called.
+    pub fn calls(&self, method: &str) -> usize {
+        self.node().calls.get(method).copied().unwrap_or_default()
+    }
+
+    fn node(&self) -> MutexGuard<'_, Node> {
+        self.node.lock().unwrap()
+    }
+}
+
+impl Drop for Replay {
+    fn drop(&mut self) {
+        if let Some((stop, server)) = self.stop.take() {
+            drop(stop);
+            let _ = server.join();
+        }
+    }
+}
+
+type Answer<T = Value> = Result<T, ErrorObjectOwned>;
+
+fn error(message: &str) -> ErrorObjectOwned {
+    ErrorObject::owned(-32000, message, None::<()>)
+}
+
+fn parse<T: std::str::FromStr>(value: &Value) -> Answer<T> {
+    value.as_str().and_then(|text| text.parse().ok()).ok_or_else(|| error("invalid argument"))
+}
+
+impl Node {
+    fn answer(&mut self, method: &'static str, params: &Value) -> Answer {
+        *self.calls.entry(method).or_default() += 1;
+        let state = &self.chain.state;
+        Ok(match method {
+            "eth_chainId" => format!("{:#x}", self.chain.id).into(),
+            "eth_getBlockByNumber" => self.block(&params[0]).map_or(Value::Null, |(_, block)| {
+                answers::block(&block.header, &block.transactions, params[1] == true)
+            }),
+            "debug_getRawHeader" => self.block(&params[0])?.1.header.to_string().into(),
+            "debug_getRawBlock" => {
+                self.block(&params[0]).map(|(_, b)| answers::raw_block(&b.header, &b.transactions))?
+            }
+            "debug_executionWitness" => self.witness(self.block(&params[0])?)?,
+            "debug_dbGet" => state.get(&parse(&params[0])?).ok_or_else(|| error("not found"))?.to_string().into(),
+            "eth_getProof" => {
+                let slots = params[1].as_array().into_iter().flatten().map(parse).collect::<Answer<Vec<B256>>>()?;
+                state.proof(self.root(self.block(&params[2])?.0)?, parse(&params[0])?, &slots)
+            }
+            "eth_getCode" => {
+                let code = state.code(self.root(self.block(&params[1])?.0)?, parse(&params[0])?);
+                code.ok_or_else(|| error("the code was not recorded"))?.to_string().into()
+            }
+            "debug_traceBlockByNumber" => {
+                let (number, block) = self.block(&params[0])?;
+                self.root(number.saturating_sub(1))?;
+                let trace = |(index, raw)| {
+                    Ok(json!({"txHash": keccak256(raw).to_string(), "result": self.prestate(number, index)?}))
+                };
+                block.transactions.iter().enumerate().map(trace).collect::<Answer>()?
+            }
+            "debug_traceTransaction" => {
+                let hash: B256 = parse(&params[0])?;
+                let place = |(&number, block): (&u64, &Arc<Block>)| {
+                    Some((number, block.transactions.iter().position(|raw| keccak256(raw) == hash)?))
+                };
+                let (number, index) =
+                    self.chain.blocks.iter().find_map(place).ok_or_else(|| error("transaction not found"))?;
+                self.prestate(number, index)?
+            }
+            "trace_block" => {
+                let call = |(address, _): &(Address, _)| json!({"type": "call", "action": {"to": address.to_string()}});
+                self.block(&params[0])?.1.touched.iter().map(call).collect()
+            }
+            _ => unreachable!("{method} is not registered"),
+        })
+    }
+
+    fn block(&self, name: &Value) -> Answer<(u64, &Block)> {
+        let number = match ["latest", "safe", "finalized"].iter().position(|tag| name == tag) {
+            Some(head) => Some(self.heads[head]),
+            None if name.is_object() => self.chain.numbers.get(&parse::<B256>(&name["blockHash"])?).copied(),
+            None => quantity(name),
+        };
+        let found =
+            number.filter(|number| *number <= self.heads[0]).and_then(|n| Some((n, &**self.chain.blocks.get(&n)?)));
+        found.ok_or_else(|| error("header not found"))
+    }
+
+    fn root(&self, number: u64) -> Answer<B256> {
+        let root = self.chain.blocks.get(&number).map(|block| block.state_root());
+        let known = root.filter(|root| number >= self.oldest_state && self.chain.state.get(root).is_some());
+        known.ok_or_else(|| error("missing trie node"))
+    }
+
+    fn witness(&self, (number, block): (u64, &Block)) -> Answer {
+        self.root(number.saturating_sub(1))?;
+        let witness = block.witness.as_ref().ok_or_else(|| error("missing trie node"))?;
+        let list = |items: &[Bytes]| items.iter().map(hex::encode_prefixed).collect::<Value>();
+        let map = |items: &[Bytes]| {
+            items.iter().map(|item| (keccak256(item).to_string(), item.to_string())).collect::<Value>()
+        };
+        let objects = || witness.headers.iter().rev().map(|header| answers::header(header)).collect::<Value>();
+        Ok(if self.apis.contains(&Api::RethWitness) {
+            json!({"state": list(&witness.state), "codes": list(&witness.codes), "keys": [], "headers": list(&witness.headers)})
+        } else if self.apis.contains(&Api::GethWitness) {
+            json!({"state": list(&witness.state), "codes": list(&witness.codes), "keys": null, "headers": objects()})
+        } else {
+            json!({"state": map(&witness.state), "codes": map(&witness.codes), "headers": objects()})
+        })
+    }
+
+    /// The block's accounts are dealt out among its transactions. Only keys and code are true.
+    fn prestate(&self, number: u64, index: usize) -> Answer {
+        let (root, block) = (self.root(number - 1)?, &self.chain.blocks[&number]);
+        let account = |(address, slots): &(Address, Vec<B256>)| {
+            let storage: Map<_, _> =
+                slots.iter().map(|slot| (slot.to_string(), B256::ZERO.to_string().into())).collect();
+            let code = self.chain.state.code(root, *address).map(|code| code.to_string());
+            (format!("{address:#x}"), json!({"balance": "0x0", "nonce": 0, "code": code, "storage": storage}))
+        };
+        Ok(block.touched.iter().skip(index).step_by(block.transactions.len()).map(account).collect())
+    }
+}
