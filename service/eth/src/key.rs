@@ -82,6 +82,17 @@ impl<const N: usize> PathCache<N> {
     }
 
     pub(crate) fn path(&mut self, key: &[u8; N]) -> Hash {
+        self.find_or(key, || keccak256(key))
+    }
+
+    /// Pretends that `key` hashes to `path`.
+    #[cfg(test)]
+    pub(crate) fn plant(&mut self, key: &[u8; N], path: Hash) {
+        self.find_or(key, || path);
+    }
+
+    #[inline(always)]
+    fn find_or(&mut self, key: &[u8; N], hash: impl FnOnce() -> Hash) -> Hash {
         let mut padded = [0; 32];
         padded[..N].copy_from_slice(key);
         let limbs = padded.as_chunks().0.iter().map(|limb| u64::from_be_bytes(*limb));
@@ -98,7 +109,7 @@ impl<const N: usize> PathCache<N> {
             }
             next = entry.older;
         }
-        let path = keccak256(key);
+        let path = hash();
         self.entries.push(Entry { key: padded, path, older: newest });
         self.buckets[bucket] = self.entries.len() as u32;
         path

@@ -5,6 +5,8 @@
 #![no_std]
 
 extern crate alloc;
+#[cfg(test)]
+extern crate std;
 
 mod account;
 pub use account::{Account, AccountFields, EMPTY_CODE_HASH};
@@ -26,6 +28,9 @@ pub use rlp::{DecodeError, RlpError};
 
 mod state;
 pub use state::{State, TrieError};
+
+#[cfg(test)]
+mod tests;
 
 mod trie;
 pub use trie::{EMPTY_ROOT, ordered_root};

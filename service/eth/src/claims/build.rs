@@ -22,14 +22,14 @@ pub struct Claims {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct AccountClaims {
+pub(crate) struct AccountClaims {
     /// `None` says that the account is absent.
     values: BTreeSet<(AccountKey, Option<Account>)>,
     slots: BTreeSet<(Hash, SlotKey, Word)>,
 }
 
 impl AccountClaims {
-    pub(super) fn add_slot(&mut self, key: SlotKey, value: Word) {
+    pub(crate) fn add_slot(&mut self, key: SlotKey, value: Word) {
         let path = match key {
             SlotKey::Slot(slot) => keccak256(&slot),
             SlotKey::Hashed(path) => path,
@@ -65,7 +65,7 @@ impl Claims {
         slots.into_iter().for_each(|(slot, value)| claims.add_slot(SlotKey::Slot(slot), value));
     }
 
-    pub(super) fn add_account(&mut self, key: AccountKey, account: Option<Account>) -> &mut AccountClaims {
+    pub(crate) fn add_account(&mut self, key: AccountKey, account: Option<Account>) -> &mut AccountClaims {
         let path = match key {
             AccountKey::Address(address) => keccak256(&address),
             AccountKey::Hashed(path) => path,

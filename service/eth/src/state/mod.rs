@@ -225,3 +225,17 @@ fn write_account<'l, 'a>(
         _ => Err(TrieError::bad_leaf(account)),
     }
 }
+
+#[cfg(test)]
+impl<'a> State<'a> {
+    pub(crate) fn paths(&mut self) -> &mut crate::key::Paths {
+        &mut self.source.witness.paths
+    }
+
+    /// Writes any bytes to the state trie. No bytes delete the leaf.
+    pub(crate) fn set_leaf(&mut self, path: &Hash, value: &'a [u8]) {
+        self.deleted = true;
+        let leaf = self.source.write(&mut self.accounts, path).expect("the trie is whole");
+        *leaf = if value.is_empty() { Value::Deleted } else { Value::Bytes(value) };
+    }
+}

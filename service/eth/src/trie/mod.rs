@@ -11,6 +11,8 @@ pub(crate) use raw::{RawChild, RawNode};
 
 mod root;
 pub use root::ordered_root;
+#[cfg(test)]
+pub(crate) use root::sorted_root;
 
 /// The root of a trie that holds nothing.
 pub const EMPTY_ROOT: crate::Hash =
