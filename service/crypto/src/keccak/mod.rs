@@ -4,8 +4,9 @@ use core::mem::MaybeUninit;
 
 use crate::Hash;
 
-mod portable;
-use portable as permutation;
+#[cfg_attr(target_env = "polkavm", path = "guest.rs")]
+#[cfg_attr(not(target_env = "polkavm"), path = "portable.rs")]
+mod permutation;
 
 /// Bytes absorbed by one permutation.
 const RATE: usize = 136;

@@ -5,7 +5,9 @@
 extern crate alloc;
 
 mod curves;
+mod hashes;
 mod memory;
+mod tries;
 
 use alloc::vec::Vec;
 use guest_runtime::host;
@@ -15,7 +17,8 @@ polkavm_derive::min_stack_size!(1 << 20);
 
 type Operation = fn(&[u8]) -> Vec<u8>;
 
-const OPERATIONS: &[&[(&str, Operation)]] = &[curves::OPERATIONS, memory::OPERATIONS];
+const OPERATIONS: &[&[(&str, Operation)]] =
+    &[curves::OPERATIONS, hashes::OPERATIONS, memory::OPERATIONS, tries::OPERATIONS];
 
 /// The arguments are an operation's name, a zero byte, and its input. The host measures between the two `gas` calls.
 #[polkavm_derive::polkavm_export]
