@@ -6,6 +6,8 @@ extern crate alloc;
 mod blake2b;
 pub use blake2b::{blake2b_256, blake2b_256_parts};
 
+pub mod bn254;
+
 mod curve;
 
 mod keccak;

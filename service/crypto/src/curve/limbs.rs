@@ -66,6 +66,19 @@ pub(crate) const fn sub(a: &Limbs, b: &Limbs) -> (Limbs, bool) {
     (difference, borrow)
 }
 
+/// Half of `value` modulo an odd number.
+#[inline(always)]
+pub(crate) fn halve(value: &Limbs, modulus: &Limbs) -> Limbs {
+    let shift = |[a, b, c, d]: Limbs, top: bool| {
+        [a >> 1 | b << 63, b >> 1 | c << 63, c >> 1 | d << 63, d >> 1 | u64::from(top) << 63]
+    };
+    if value[0].is_multiple_of(2) {
+        return shift(*value, false);
+    }
+    let (even, top) = add(value, modulus);
+    shift(even, top)
+}
+
 /// `a * b + c + d`, low word first. It cannot overflow.
 #[inline(always)]
 pub(crate) const fn mul_add(a: u64, b: u64, c: u64, d: u64) -> (u64, u64) {

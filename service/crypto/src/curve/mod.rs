@@ -1,7 +1,7 @@
 //! Arithmetic that our curves share.
 //!
 //! All of it takes variable time, so it is for public values only. It counts on what PolkaVM makes cheap: a branch
-//! or a multiplication costs as much as an addition, and an inversion as much as fifty field multiplications.
+//! or a multiplication costs as much as an addition, and an inversion as much as seventy field multiplications.
 
 mod glv;
 mod inverse;
@@ -14,8 +14,8 @@ mod sums;
 pub(crate) use glv::{Half, Lattice};
 pub(crate) use inverse::inverse;
 pub(crate) use montgomery::{Modulus, Residue};
-pub(crate) use multiply::{Term, multiply};
-pub(crate) use point::Affine;
+pub(crate) use multiply::{Term, multiply, sparse_digits};
+pub(crate) use point::{Affine, Jacobian, Slope};
 
 /// Operands are borrowed, because a copy of one costs as much as a quarter of an addition.
 pub(crate) trait Field: Copy {
@@ -26,6 +26,7 @@ pub(crate) trait Field: Copy {
     fn add(&self, other: &Self) -> Self;
     fn sub(&self, other: &Self) -> Self;
     fn mul(&self, other: &Self) -> Self;
+    fn halve(&self) -> Self;
     /// The inverse, or zero for zero.
     fn invert(&self) -> Self;
 

@@ -9,10 +9,17 @@ use super::{
 
 pub(crate) trait Modulus: Copy + Eq {
     const VALUE: Limbs;
+
+    /// A modulus that deserves a routine of its own replaces this.
+    #[inline(always)]
+    fn mul(a: &Residue<Self>, b: &Residue<Self>) -> Residue<Self> {
+        Residue(Residue::<Self>::product(&a.0, &b.0), PhantomData)
+    }
 }
 
 /// Holds `x * 2^256`, fully reduced.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[repr(C)]
 pub(crate) struct Residue<M>(Limbs, PhantomData<M>);
 
 impl<M: Modulus> Residue<M> {
@@ -64,6 +71,17 @@ impl<M: Modulus> Residue<M> {
         Self(Self::product(value, &Self::R_SQUARED), PhantomData)
     }
 
+    /// From Montgomery's form, which must be under twice the modulus.
+    #[inline(always)]
+    pub(crate) fn from_raw(raw: Limbs) -> Self {
+        Self(Self::reduce_once((raw, false)), PhantomData)
+    }
+
+    #[inline(always)]
+    pub(crate) fn raw(&self) -> &Limbs {
+        &self.0
+    }
+
     /// The least integer with this residue.
     pub(crate) fn to_limbs(self) -> Limbs {
         self.times(&[1, 0, 0, 0])
@@ -75,8 +93,10 @@ impl<M: Modulus> Residue<M> {
     }
 
     /// The sum of two reduced integers.
+    #[inline(always)]
     pub(crate) fn sum(a: &Limbs, b: &Limbs) -> Limbs {
-        Self::reduce_once(limbs::add(a, b))
+        let (sum, overflow) = limbs::add(a, b);
+        Self::reduce_once((sum, overflow && M::VALUE[3] >> 63 == 1))
     }
 }
 
@@ -102,7 +122,17 @@ impl<M: Modulus> Field for Residue<M> {
 
     #[inline(always)]
     fn mul(&self, other: &Self) -> Self {
-        Self(Self::product(&self.0, &other.0), PhantomData)
+        M::mul(self, other)
+    }
+
+    #[inline(never)]
+    fn neg(&self) -> Self {
+        if self.is_zero() { *self } else { Self(limbs::sub(&M::VALUE, &self.0).0, PhantomData) }
+    }
+
+    #[inline(never)]
+    fn halve(&self) -> Self {
+        Self(limbs::halve(&self.0, &M::VALUE), PhantomData)
     }
 
     fn invert(&self) -> Self {

@@ -5,7 +5,7 @@
 
 use alloc::vec::Vec;
 
-use super::{Affine, Field, Half, point::Jacobian, sums::Sums};
+use super::{Affine, Field, Half, Jacobian, sums::Sums};
 
 /// Straus's digits are odd and less than 16 in size, and at least five places apart.
 const WIDTH: u32 = 5;
@@ -113,7 +113,7 @@ fn pippenger<F: Field>(terms: &[Term<F>], beta: &F, window: u32, powers: &mut Su
 
 /// Gives the power of two, size and sign of each digit in the non-adjacent form of width `W`.
 #[inline(always)]
-fn sparse_digits<const W: u32>(mut rest: u128, mut digit: impl FnMut(usize, usize, bool)) {
+pub(crate) fn sparse_digits<const W: u32>(mut rest: u128, mut digit: impl FnMut(usize, usize, bool)) {
     let mut power = 0;
     while rest != 0 {
         let zeros = rest.trailing_zeros();

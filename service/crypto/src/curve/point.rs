@@ -23,53 +23,76 @@ impl<F: Field> Affine<F> {
 /// The point `(x / z^2, y / z^3)`, or infinity if `z` is zero.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Jacobian<F> {
-    x: F,
-    y: F,
-    z: F,
+    pub(crate) x: F,
+    pub(crate) y: F,
+    pub(crate) z: F,
+}
+
+/// The line behind a doubling or an addition. `z` was multiplied by `run`, and the slope is `rise` over the new `z`.
+pub(crate) struct Slope<F> {
+    pub(crate) rise: F,
+    pub(crate) run: F,
+}
+
+impl<F: Field> From<&Affine<F>> for Jacobian<F> {
+    fn from(point: &Affine<F>) -> Self {
+        Self { x: point.x, y: point.y, z: F::ONE }
+    }
 }
 
 impl<F: Field> Jacobian<F> {
     pub(crate) const INFINITY: Self = Self { x: F::ZERO, y: F::ZERO, z: F::ZERO };
 
+    #[inline(always)]
     pub(crate) fn is_infinity(&self) -> bool {
         self.z.is_zero()
     }
 
     #[inline(never)]
     pub(crate) fn double(&mut self) {
-        if self.is_infinity() {
-            return;
+        if !self.is_infinity() {
+            self.tangent();
         }
-        // The tangent's slope is `rise / z` for the new `z`.
-        let rise = self.x.square().triple();
-        let y2 = self.y.double();
-        let yy4 = y2.square();
-        let x = self.x.mul(&yy4);
-        let y = yy4.mul(&y2).mul(&self.y);
-        self.z = self.z.mul(&y2);
-        self.x = rise.square().sub(&x).sub(&x);
-        self.y = x.sub(&self.x).mul(&rise).sub(&y);
     }
 
     #[inline(never)]
     pub(crate) fn add(&mut self, other: &Affine<F>) {
         if self.is_infinity() {
-            *self = Self { x: other.x, y: other.y, z: F::ONE };
+            *self = other.into();
             return;
         }
+        let Slope { rise, run } = self.chord(other);
+        if run.is_zero() {
+            if rise.is_zero() { self.double() } else { *self = Self::INFINITY }
+        }
+    }
+
+    /// Doubles a point other than infinity.
+    #[inline(always)]
+    pub(crate) fn tangent(&mut self) -> Slope<F> {
+        let (xx, yy, run) = (self.x.square(), self.y.square(), self.y);
+        let (rise, x) = (xx.add(&xx.halve()), self.x.mul(&yy));
+        self.z = self.z.mul(&self.y);
+        self.x = rise.square().sub(&x).sub(&x);
+        self.y = x.sub(&self.x).mul(&rise).sub(&yy.square());
+        Slope { rise, run }
+    }
+
+    /// Adds to a point other than infinity. If the two have the same `x`, the run is zero and nothing is done.
+    #[inline(always)]
+    pub(crate) fn chord(&mut self, other: &Affine<F>) -> Slope<F> {
         let zz = self.z.square();
         let run = other.x.mul(&zz).sub(&self.x);
         let rise = other.y.mul(&zz).mul(&self.z).sub(&self.y);
-        if run.is_zero() {
-            return if rise.is_zero() { self.double() } else { *self = Self::INFINITY };
+        if !run.is_zero() {
+            let run2 = run.square();
+            let run3 = run2.mul(&run);
+            let (x, y) = (self.x.mul(&run2), self.y.mul(&run3));
+            self.z = self.z.mul(&run);
+            self.x = rise.square().sub(&run3).sub(&x).sub(&x);
+            self.y = x.sub(&self.x).mul(&rise).sub(&y);
         }
-        let run2 = run.square();
-        let run3 = run2.mul(&run);
-        let x = self.x.mul(&run2);
-        let y = self.y.mul(&run3);
-        self.z = self.z.mul(&run);
-        self.x = rise.square().sub(&run3).sub(&x).sub(&x);
-        self.y = x.sub(&self.x).mul(&rise).sub(&y);
+        Slope { rise, run }
     }
 
     pub(crate) fn to_affine(self) -> Option<Affine<F>> {

@@ -1,8 +1,10 @@
 //! Integers modulo `p = 2^256 - 2^32 - 977`.
 
+use core::hint::cold_path;
+
 use crate::curve::{
     Field, inverse,
-    limbs::{self, Limbs, mul_add},
+    limbs::{self, Limbs},
 };
 
 /// 2^256 modulo `p`.
@@ -13,7 +15,18 @@ const NEGATED_INVERSE: u64 = 0xd838_091d_d225_3531;
 
 /// Any 256-bit integer stands for its residue, so the smallest residues have two forms.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub(super) struct Element(pub(super) Limbs);
+
+#[cfg(target_env = "polkavm")]
+core::arch::global_asm!(include_str!("field.s"));
+
+// SAFETY: the routines follow the C convention, read their operands and write only their result.
+#[cfg(target_env = "polkavm")]
+unsafe extern "C" {
+    safe fn jam_rollup_secp256k1_mul(a: &Element, b: &Element) -> Element;
+    safe fn jam_rollup_secp256k1_square(a: &Element) -> Element;
+}
 
 impl Element {
     /// `None` from `p` up.
@@ -54,32 +67,6 @@ impl Element {
     fn squared(&self, times: u32) -> Self {
         (0..times).fold(*self, |power, _| power.square())
     }
-
-    #[inline(always)]
-    fn fold(wide: &[u64; 8]) -> Self {
-        let (mut low, mut carry) = ([0; 4], 0);
-        for i in 0..4 {
-            (low[i], carry) = mul_add(wide[i + 4], FOLD, wide[i], carry);
-        }
-        let (first, second) = mul_add(carry, FOLD, low[0], 0);
-        let (second, rare) = low[1].overflowing_add(second);
-        let folded = [first, second, low[2], low[3]];
-        if rare { Self::carry(&folded, 2) } else { Self(folded) }
-    }
-
-    /// Adds one to a limb.
-    #[cold]
-    fn carry(value: &Limbs, limb: usize) -> Self {
-        let mut one = [0; 4];
-        one[limb] = 1;
-        Self(*value).add(&Self(one))
-    }
-
-    /// Subtracts 2^64.
-    #[cold]
-    fn borrow(value: &Limbs) -> Self {
-        Self(*value).sub(&Self([0, 1, 0, 0]))
-    }
 }
 
 impl Field for Element {
@@ -99,7 +86,14 @@ impl Field for Element {
         let (mut sum, carry) = limbs::add(&self.0, &other.0);
         let rare;
         (sum[0], rare) = sum[0].overflowing_add(u64::from(carry) * FOLD);
-        if rare { Self::carry(&sum, 1) } else { Self(sum) }
+        if rare {
+            cold_path();
+            let (mut sum, carry) = limbs::add(&sum, &[0, 1, 0, 0]);
+            // Having wrapped twice, it is less than `FOLD`.
+            sum[0] += u64::from(carry) * FOLD;
+            return Self(sum);
+        }
+        Self(sum)
     }
 
     #[inline(never)]
@@ -107,20 +101,76 @@ impl Field for Element {
         let (mut difference, borrow) = limbs::sub(&self.0, &other.0);
         let rare;
         (difference[0], rare) = difference[0].overflowing_sub(u64::from(borrow) * FOLD);
-        if rare { Self::borrow(&difference) } else { Self(difference) }
+        if rare {
+            cold_path();
+            let (mut difference, borrow) = limbs::sub(&difference, &[0, 1, 0, 0]);
+            // Having wrapped twice, it is within `FOLD` of 2^256.
+            difference[0] -= u64::from(borrow) * FOLD;
+            return Self(difference);
+        }
+        Self(difference)
     }
 
     #[inline(never)]
+    fn halve(&self) -> Self {
+        Self(limbs::halve(&self.0, &P))
+    }
+
+    #[cfg(target_env = "polkavm")]
+    #[inline(always)]
     fn mul(&self, other: &Self) -> Self {
-        Self::fold(&limbs::mul(&self.0, &other.0))
+        jam_rollup_secp256k1_mul(self, other)
     }
 
-    #[inline(never)]
+    #[cfg(target_env = "polkavm")]
+    #[inline(always)]
     fn square(&self) -> Self {
-        Self::fold(&limbs::mul(&self.0, &self.0))
+        jam_rollup_secp256k1_square(self)
+    }
+
+    #[cfg(not(target_env = "polkavm"))]
+    fn mul(&self, other: &Self) -> Self {
+        let (wide, mut low, mut carry) = (limbs::mul(&self.0, &other.0), [0; 4], 0);
+        for i in 0..4 {
+            (low[i], carry) = limbs::mul_add(wide[i + 4], FOLD, wide[i], carry);
+        }
+        let (first, second) = limbs::mul_add(carry, FOLD, 0, 0);
+        Self(low).add(&Self([first, second, 0, 0]))
     }
 
     fn invert(&self) -> Self {
         Self(inverse(&self.reduced(), &P, NEGATED_INVERSE))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::curve::{Modulus, Residue};
+
+    #[derive(Clone, Copy, Debug, Eq, PartialEq)]
+    struct Prime;
+
+    impl Modulus for Prime {
+        const VALUE: Limbs = P;
+    }
+
+    #[test]
+    fn folding_agrees_with_montgomerys_method() {
+        let samples = limbs::samples(&P, 300);
+        for a in &samples {
+            let (fast, plain) = (Element(*a), Residue::<Prime>::new(a));
+            assert_eq!(fast.is_zero(), plain.is_zero());
+            assert_eq!(fast.halve().double().reduced(), plain.to_limbs());
+            assert_eq!(fast.invert().mul(&fast).reduced(), [u64::from(!fast.is_zero()), 0, 0, 0]);
+            assert!(fast.square().sqrt().is_some_and(|root| root.sub(&fast).is_zero() || root.add(&fast).is_zero()));
+            assert_eq!(fast.square().neg().sqrt().is_some(), fast.is_zero());
+            for b in &samples {
+                let other = Residue::new(b);
+                assert_eq!(fast.add(&Element(*b)).reduced(), plain.add(&other).to_limbs());
+                assert_eq!(fast.sub(&Element(*b)).reduced(), plain.sub(&other).to_limbs());
+                assert_eq!(fast.mul(&Element(*b)).reduced(), plain.mul(&other).to_limbs());
+            }
+        }
     }
 }

@@ -73,3 +73,32 @@ fn halves(bytes: &[u8; 64]) -> (&[u8; 32], &[u8; 32]) {
     let halves = bytes.as_chunks().0;
     (&halves[0], &halves[1])
 }
+
+#[cfg(test)]
+mod tests {
+    use k256::{U256, elliptic_curve::ops::Reduce};
+
+    use super::*;
+    use crate::curve::Field;
+
+    fn reference(limbs: &Limbs) -> k256::Scalar {
+        k256::Scalar::reduce(&U256::from_be_slice(&limbs::to_bytes(limbs)))
+    }
+
+    #[test]
+    fn scalars_agree_with_k256() {
+        let lambda = reference(&hex("5363ad4cc05c30e0a5261c028812645a122e22ea20816678df02967c1b23bd72"));
+        let samples = limbs::samples(&Order::VALUE, 5000);
+        for (a, b) in samples.iter().zip(samples.iter().cycle().skip(7)) {
+            let (ours, theirs) = (Scalar::new(a), reference(a));
+            assert_eq!(reference(&ours.times(b)), theirs * reference(b));
+            assert_eq!(reference(&ours.add(&Scalar::new(b)).to_limbs()), theirs + reference(b));
+            assert_eq!(reference(&ours.invert().to_limbs()), theirs.invert().unwrap_or(k256::Scalar::ZERO));
+            let [first, second] = LATTICE.split(&ours.to_limbs()).map(|half| {
+                let size = k256::Scalar::from(half.size);
+                if half.negative { -size } else { size }
+            });
+            assert_eq!(first + second * lambda, theirs);
+        }
+    }
+}

@@ -1,11 +1,15 @@
-//! Signatures. One is a hash, `r`, `s` and a parity byte.
+//! Signatures, each a hash, `r`, `s` and a parity byte; and BN254, with the inputs of its precompiles.
 
 use alloc::vec::Vec;
-use jam_rollup_crypto::secp256k1::{self, Batch, Signature};
+use jam_rollup_crypto::{
+    bn254::{self, Pairings},
+    secp256k1::{self, Batch, Signature},
+};
 
 use crate::Operation;
 
-pub(crate) const OPERATIONS: &[(&str, Operation)] = &[("recover", recover), ("batch", batch)];
+pub(crate) const OPERATIONS: &[(&str, Operation)] =
+    &[("recover", recover), ("batch", batch), ("bn254-add", add), ("bn254-mul", mul), ("bn254-pairings", pairings)];
 
 const SIGNED_BYTES: usize = 97;
 
@@ -32,4 +36,25 @@ fn batch(input: &[u8]) -> Vec<u8> {
         }
     }
     if batch.verify().is_ok() { addresses } else { Vec::new() }
+}
+
+/// The sum, or nothing.
+fn add(input: &[u8]) -> Vec<u8> {
+    bn254::add(array(input), array(&input[64..])).map(Vec::from).unwrap_or_default()
+}
+
+/// The multiple, or nothing.
+fn mul(input: &[u8]) -> Vec<u8> {
+    bn254::mul(array(input), array(&input[64..])).map(Vec::from).unwrap_or_default()
+}
+
+/// Checks that share one cache, each a count of pairs and then the pairs. Gives 0 or 1 for each, or 2 for an error.
+fn pairings(mut input: &[u8]) -> Vec<u8> {
+    let (mut pairings, mut results) = (Pairings::default(), Vec::new());
+    while let Some(&count) = input.split_off_first() {
+        let pairs = input.split_off(..192 * usize::from(count)).expect("the input is long enough");
+        let pairs: Vec<_> = pairs.chunks(192).map(|pair| (array(pair), array(&pair[64..]))).collect();
+        results.push(pairings.check(&pairs).map_or(2, u8::from));
+    }
+    results
 }
