@@ -1,1 +1,27 @@
-//! A local JAM host on PolkaVM.
+//! A local JAM host (Gray Paper 0.7.2) on PolkaVM. It runs any service.
+#![warn(missing_docs)]
+
+mod accumulate;
+mod chain;
+mod config;
+mod error;
+mod format;
+mod node;
+mod pvm;
+mod refine;
+mod state;
+mod stf;
+mod store;
+
+pub use accumulate::ServiceRun;
+pub use chain::{
+    Audit, BlockSummary, Capture, CaptureKind, Dispute, NewService, Offence, Simulator, View, YieldLogs, YieldProof,
+    audit_export,
+};
+pub use config::Config;
+pub use error::{Error, Result, StoreError};
+pub use format::RefineCase;
+pub use node::{LocalNode, ServeOptions, Server, serve};
+pub use pvm::{Backend, Exit, HostCall, Log, Observe, Run};
+pub use refine::{Bundle, Import, PackageError, Preimages, RefineOptions, Refined, refine};
+pub use stf::{DisputeError, PreimageError, ReportError};

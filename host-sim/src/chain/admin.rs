@@ -1,0 +1,154 @@
+//! What only the owner of a local chain can do. Changes to state count as part of the best block.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use jam_std_common::{Service, WorkReport, hash_raw};
+use jam_types::{
+    AuthorizerHash, Balance, CodeHash, CoreIndex, Hash, ServiceId, TransferRecord, ValIndex, WorkPackageHash,
+};
+
+use super::{Capture, Lie, Simulator};
+use crate::{
+    Error, Observe, ReportError, Result,
+    state::accounts::{Accounts, REQUEST_OVERHEAD, account_key, empty_account, threshold},
+};
+
+/// A service for [`Simulator::create_service`].
+#[derive(Clone, Debug, Default)]
+pub struct NewService {
+    /// By default the lowest free id from 1 up. Service 0 holds all privileges of a new chain.
+    pub id: Option<ServiceId>,
+    /// The code preimage: metadata, then the program.
+    pub code: Bytes,
+    /// What it has beyond the deposit for its account and code, which it is given as well.
+    pub balance: Balance,
+    /// The least accumulate gas of a work item.
+    pub min_item_gas: u64,
+    /// The least gas of a transfer.
+    pub min_memo_gas: u64,
+}
+
+impl Simulator {
+    /// Creates a service whose code is available at once.
+    pub fn create_service(&mut self, service: NewService) -> Result<ServiceId> {
+        let NewService { id: wanted, code, balance, min_item_gas, min_memo_gas } = service;
+        let mut id = wanted.unwrap_or(1);
+        while self.store.account(id)?.is_some() {
+            id = id.checked_add(1).filter(|_| wanted.is_none()).ok_or(Error::ServiceExists(id))?;
+        }
+        let creation_slot = self.head().slot;
+        let mut account = Service { min_item_gas, min_memo_gas, creation_slot, ..empty_account(CodeHash::zero()) };
+        account.balance = balance.saturating_add(threshold(&account, self.parameters()));
+        self.store.save(account_key(id), account)?;
+        self.set_code(id, code)?;
+        Ok(id)
+    }
+
+    /// Makes `data` available to a service from the finalized block on, and gives the service its deposit.
+    pub fn add_preimage(&mut self, service: ServiceId, data: Bytes) -> Result<Hash> {
+        let (hash, p) = (hash_raw(&data), *self.parameters());
+        let request = self.store.request_slots(service, &hash, data.len() as u64)?;
+        self.change_account(service, |account| {
+            if request.is_none() {
+                let before = threshold(account, &p);
+                account.items += 2;
+                account.bytes += REQUEST_OVERHEAD + data.len() as u64;
+                account.balance = account.balance.saturating_add(threshold(account, &p) - before);
+            }
+        })?;
+        if request.is_none_or(|slots| slots.len() % 2 == 0) {
+            self.store.provide(service, hash, data, self.finalized_block().slot)?;
+        }
+        Ok(hash)
+    }
+
+    /// Replaces a service's code. The old code stays among its preimages, for audits.
+    pub fn set_code(&mut self, service: ServiceId, code: Bytes) -> Result<CodeHash> {
+        let hash = self.add_preimage(service, code)?.into();
+        self.change_account(service, |account| account.code_hash = hash)?;
+        Ok(hash)
+    }
+
+    /// Sets the least gas of a service's work items and of transfers to it.
+    pub fn set_min_gas(&mut self, service: ServiceId, item: u64, memo: u64) -> Result<()> {
+        self.change_account(service, |account| (account.min_item_gas, account.min_memo_gas) = (item, memo))
+    }
+
+    fn change_account(&mut self, id: ServiceId, change: impl FnOnce(&mut Service)) -> Result<()> {
+        let mut account = self.store.account(id)?.ok_or(Error::UnknownService(id))?;
+        change(&mut account);
+        self.store.save(account_key(id), account)
+    }
+
+    /// Puts an authorizer into the queues and pools of `cores`. It takes turns with those already there;
+    /// once they are as many as a pool holds, the oldest makes way.
+    pub fn authorize(&mut self, authorizer: AuthorizerHash, cores: impl IntoIterator<Item = CoreIndex>) -> Result<()> {
+        let p = self.config.parameters;
+        let cores: Vec<_> = cores.into_iter().take(usize::from(CoreIndex::MAX) + 1).map(usize::from).collect();
+        if cores.iter().any(|&core| core >= p.core_count.into()) {
+            return Err(ReportError::BadCoreIndex.into());
+        }
+        let state = &mut self.snapshot.state;
+        for core in cores {
+            let mut turns = vec![authorizer];
+            for &queued in state.queues.0[core].iter().filter(|queued| **queued != AuthorizerHash::zero()) {
+                if turns.len() < p.auth_window.into() && !turns.contains(&queued) {
+                    turns.push(queued);
+                }
+            }
+            let repeat = |length: u16| Arc::new(turns.iter().copied().cycle().take(length.into()).collect());
+            (state.queues.0[core], state.pools.0[core]) = (repeat(p.auth_queue_len), repeat(p.auth_window));
+        }
+        Ok(())
+    }
+
+    /// Makes a transfer out of nothing an input of the next block's accumulation.
+    pub fn inject_transfer(&mut self, transfer: TransferRecord) -> Result<()> {
+        let receiver = self.store.account(transfer.destination)?.ok_or(Error::UnknownService(transfer.destination))?;
+        if transfer.gas_limit < receiver.min_memo_gas {
+            return Err(Error::malformed("transfer", "it has less gas than its receiver requires"));
+        }
+        self.pending.transfers.push(transfer);
+        Ok(())
+    }
+
+    /// Nobody will assure this package's next report, so it times out on its core.
+    pub fn drop_report(&mut self, package: WorkPackageHash) {
+        self.pending.withheld.insert(package);
+    }
+
+    /// The guarantors of the next package alter its report before they sign it.
+    pub fn lie_about_next(&mut self, alter: impl FnOnce(&mut WorkReport) + Send + Sync + 'static) {
+        self.lie_with_accomplices(Vec::new(), alter);
+    }
+
+    /// As [`lie_about_next`](Self::lie_about_next), and `accomplices` vote for the false report.
+    pub fn lie_with_accomplices(
+        &mut self,
+        accomplices: Vec<ValIndex>,
+        alter: impl FnOnce(&mut WorkReport) + Send + Sync + 'static,
+    ) {
+        self.lie = Some(Lie { alter: Box::new(alter), accomplices });
+    }
+
+    /// Changes [`Config::audit_delay`](crate::Config::audit_delay).
+    pub fn set_audit_delay(&mut self, blocks: u32) {
+        self.config.audit_delay = blocks;
+    }
+
+    /// Chooses what to record of the accumulate runs in each [`BlockSummary`](crate::BlockSummary).
+    pub fn set_observe(&mut self, observe: Observe) {
+        self.observe = observe;
+    }
+
+    /// Starts or stops keeping a [`Capture`] of each refine and of each block that accumulates a report.
+    pub fn set_capture(&mut self, capture: bool) {
+        self.captures = capture.then(|| self.captures.take().unwrap_or_default());
+    }
+
+    /// The captures since the last call, oldest first.
+    pub fn take_captures(&mut self) -> Vec<Capture> {
+        self.captures.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+}

@@ -1,0 +1,183 @@
+//! The simulated chain, with its guarantors, assurers, auditors and block authors.
+
+mod admin;
+mod archive;
+mod audit;
+mod author;
+mod disabling;
+mod dispute;
+mod genesis;
+mod guarantor;
+mod lasting;
+mod selection;
+mod view;
+mod yields;
+
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    fmt,
+};
+
+use jam_codec::{Decode, Encode};
+use jam_std_common::{BlockDesc, Preimage, WorkReport};
+use jam_types::{
+    Hash, HeaderHash, MmrPeakHash, ProtocolParameters, RefineContext, ServiceId, Slot, StateRootHash, TransferRecord,
+    ValIndex, WorkPackageHash,
+};
+
+pub use admin::NewService;
+pub use audit::{Audit, audit_export};
+pub use author::BlockSummary;
+pub use disabling::Offence;
+pub use dispute::Dispute;
+pub use view::View;
+pub use yields::{YieldLogs, YieldProof};
+
+use self::{archive::Archive, audit::Unaudited, disabling::Disabling, dispute::Case, guarantor::Waiting};
+use crate::{
+    Config, Observe,
+    state::State,
+    stf::statistics::Activity,
+    store::{Changes, Store},
+};
+
+/// How many blocks before the finalized one can still be queried.
+const KEPT_BLOCKS: usize = 32;
+
+/// A JAM chain in one process. Nothing happens until a block is authored.
+pub struct Simulator {
+    config: Config,
+    store: Store,
+    /// After the best block.
+    snapshot: Snapshot,
+    /// Consecutive, and never empty. The last is the best block.
+    blocks: VecDeque<Block>,
+    finalized_height: u32,
+    /// The blocks from this height on differ from those on disk.
+    unsaved_height: u32,
+    pending: Pending,
+    archive: Archive,
+    observe: Observe,
+    lie: Option<Lie>,
+    captures: Option<Vec<Capture>>,
+}
+
+/// What a revert restores, besides the store.
+#[derive(Clone, Encode, Decode)]
+struct Snapshot {
+    state: State,
+    disabling: Disabling,
+}
+
+#[derive(Encode, Decode)]
+struct Block {
+    height: u32,
+    hash: HeaderHash,
+    slot: Slot,
+    parent: Option<(HeaderHash, Slot)>,
+    state_root: StateRootHash,
+    beefy_root: MmrPeakHash,
+    activity: Activity,
+    /// The injected transfers, which return to the pool if the block is reverted.
+    transfers: Vec<TransferRecord>,
+    /// The values that it replaced. Those of the best block are in the store.
+    undo: Changes,
+    /// Kept while it has children that may be reverted.
+    snapshot: Option<Snapshot>,
+}
+
+/// What validators know that is not on the chain.
+#[derive(Clone, Default, Encode, Decode)]
+struct Pending {
+    reports: Vec<Waiting>,
+    preimages: BTreeMap<(ServiceId, Hash), Preimage>,
+    transfers: Vec<TransferRecord>,
+    /// The packages that nobody will assure.
+    withheld: BTreeSet<WorkPackageHash>,
+    /// In the order of inclusion.
+    audits: VecDeque<Unaudited>,
+    cases: Vec<Case>,
+}
+
+struct Lie {
+    alter: Box<dyn FnOnce(&mut WorkReport) + Send + Sync>,
+    accomplices: Vec<ValIndex>,
+}
+
+/// A run in a form that another JAM implementation can repeat.
+#[derive(Clone, Debug)]
+pub struct Capture {
+    /// Which entry point ran.
+    pub kind: CaptureKind,
+    /// The package that was refined, or those that the block accumulated.
+    pub packages: Vec<WorkPackageHash>,
+    /// A [`RefineCase`](crate::RefineCase), or the input and pre-state of a public accumulate vector.
+    pub json: serde_json::Value,
+}
+
+/// The entry point of a [`Capture`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CaptureKind {
+    /// Is-authorized and refine.
+    Refine,
+    /// All accumulation of one block.
+    Accumulate,
+}
+
+impl Block {
+    fn desc(&self) -> BlockDesc {
+        BlockDesc { header_hash: self.hash, slot: self.slot }
+    }
+}
+
+impl Simulator {
+    /// The constants of this chain.
+    pub fn parameters(&self) -> &ProtocolParameters {
+        &self.config.parameters
+    }
+
+    /// The newest block.
+    pub fn best_block(&self) -> BlockDesc {
+        self.head().desc()
+    }
+
+    /// The newest block in and before which every report is audited.
+    pub fn finalized_block(&self) -> BlockDesc {
+        self.blocks[self.index_of(self.finalized_height)].desc()
+    }
+
+    /// A context for a new package: anchored at the best block, with lookups at the finalized one.
+    pub fn context(&self) -> RefineContext {
+        let (head, finalized) = (self.head(), self.finalized_block());
+        RefineContext {
+            anchor: head.hash,
+            state_root: head.state_root,
+            beefy_root: head.beefy_root,
+            lookup_anchor: finalized.header_hash,
+            lookup_anchor_slot: finalized.slot,
+            prerequisites: Default::default(),
+        }
+    }
+
+    /// Whether all that was submitted is dealt with and final, apart from reports whose dependencies failed.
+    pub fn is_idle(&self) -> bool {
+        let Pending { reports, preimages, transfers, audits, cases, .. } = &self.pending;
+        let state = &self.snapshot.state;
+        reports.len() + preimages.len() + transfers.len() + audits.len() + cases.len() + state.assigned.len() == 0
+            && state.ready.values().flatten().all(|ready| !ready.dependencies.is_empty())
+    }
+
+    fn head(&self) -> &Block {
+        &self.blocks[self.blocks.len() - 1]
+    }
+
+    fn index_of(&self, height: u32) -> usize {
+        (height - self.blocks[0].height) as usize
+    }
+}
+
+impl fmt::Debug for Simulator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulator").field("best", &self.best_block()).finish_non_exhaustive()
+    }
+}

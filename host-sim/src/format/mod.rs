@@ -1,0 +1,12 @@
+//! The file formats of the public test vectors, and of runs exported for other implementations.
+
+mod block;
+mod cases;
+mod raw_state;
+pub(crate) mod schema;
+pub(crate) mod shape;
+
+pub(crate) use block::{Reader, Trace};
+pub use cases::RefineCase;
+pub(crate) use cases::{accumulate_case, report_difference};
+pub(crate) use raw_state::RawState;
