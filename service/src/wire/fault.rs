@@ -4,7 +4,7 @@ use jam_rollup_eth::{ClaimFault, DecodeError, WitnessError};
 use parity_scale_codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
-use super::{MAX_HEADER_LEN, text};
+use super::{Hex, MAX_HEADER_LEN, text};
 use crate::{Hash, MAX_BATCH};
 
 /// Why refine refused an item, or stopped at a block.
@@ -33,7 +33,7 @@ pub enum Fault {
     #[error("the block cannot be decoded: {0}")]
     Encoding(#[serde(with = "text::scale")] DecodeError),
     #[codec(index = 7)]
-    #[error("the parentHash is {}, but the block before has hash {}", hex::encode_prefixed(.found), hex::encode_prefixed(.expected))]
+    #[error("the parentHash is {}, but the block before has hash {}", Hex(.found), Hex(.expected))]
     ParentHash {
         #[serde(with = "text")]
         expected: Hash,
@@ -44,7 +44,7 @@ pub enum Fault {
     #[error("the header has number {found}, but follows block {parent}")]
     Number { parent: u64, found: u64 },
     #[codec(index = 9)]
-    #[error("the header's transactionsRoot is {}, but its transactions give {}", hex::encode_prefixed(.found), hex::encode_prefixed(.expected))]
+    #[error("the header's transactionsRoot is {}, but its transactions give {}", Hex(.found), Hex(.expected))]
     TransactionsRoot {
         #[serde(with = "text")]
         expected: Hash,

@@ -20,6 +20,7 @@ pub use record::{
     Account, BlockRecord, Holders, Key, Location, Queue, RefundError, Rollup, Stall, Withdrawal, funding_memo,
 };
 pub use segment::{MAX_HEADER_LEN, header_segment, segment_header};
+pub use text::Hex;
 
 /// The version of every format here.
 pub const VERSION: u8 = 1;

@@ -1,6 +1,7 @@
 //! Byte strings as `0x` hex in JSON.
 
 use alloc::{string::String, vec::Vec};
+use core::fmt;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
@@ -14,9 +15,16 @@ pub(super) fn deserialize<'de, D: Deserializer<'de>, T: TryFrom<Vec<u8>>>(deseri
     T::try_from(bytes).map_err(|_| Error::invalid_length(len, &"as many bytes as the field has"))
 }
 
-#[derive(Deserialize, Serialize)]
+/// Bytes that are `0x` hex in JSON and in messages.
+#[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(bound(serialize = "T: AsRef<[u8]>", deserialize = "T: TryFrom<Vec<u8>>"))]
-struct Hex<T>(#[serde(with = "self")] T);
+pub struct Hex<T = crate::Hash>(#[serde(with = "self")] pub T);
+
+impl<T: AsRef<[u8]>> fmt::Display for Hex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode_prefixed(&self.0))
+    }
+}
 
 pub(super) mod option {
     use super::*;

@@ -1,0 +1,119 @@
+//! The command line. Each command has a file with its `Args` and its `run`.
+
+mod target;
+mod validate;
+
+use std::{
+    ffi::OsString,
+    fmt::Display,
+    io::{self, Write},
+    process::ExitCode,
+};
+
+use anyhow::Result;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use jam_std_common::hash_raw;
+use serde::Serialize;
+
+use crate::{
+    failure::{Failure, Status},
+    text::Hex,
+};
+
+/// Validates Ethereum optimistic rollups on JAM
+#[derive(Debug, Parser)]
+#[command(name = "jam-rollup", max_term_width = 120, after_help = "Start with: jam-rollup demo")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Validate(Box<validate::Args>),
+    /// Print a completion script for a shell
+    #[command(
+        after_help = "Example:\n  jam-rollup completions bash > ~/.local/share/bash-completion/completions/jam-rollup"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Command {
+    async fn run(self) -> Result<ExitCode> {
+        match self {
+            Self::Validate(args) => validate::run(*args).await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "jam-rollup", &mut script);
+                print(String::from_utf8_lossy(&script).trim_end())
+            }
+        }
+    }
+}
+
+/// Runs the command line, whose first argument is the program's name, and gives the exit status.
+pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
+    let arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
+    let cli = match parse(&arguments) {
+        Ok(cli) => cli,
+        Err(error) => return usage(&error, &arguments),
+    };
+    let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
+    let outcome = runtime.and_then(|runtime| {
+        let outcome = runtime.block_on(cli.command.run());
+        // Work that is still under way has been given up, and must not hold up the exit.
+        runtime.shutdown_background();
+        outcome
+    });
+    outcome.unwrap_or_else(|error| {
+        let failure = Failure::from(error);
+        note(format_args!("error: {failure}"));
+        failure.status.into()
+    })
+}
+
+fn parse(arguments: &[OsString]) -> Result<Cli, clap::Error> {
+    Cli::from_arg_matches(&Cli::command().version(&*version().leak()).try_get_matches_from(arguments)?)
+}
+
+fn version() -> String {
+    format!(
+        "{}\nGray Paper 0.7.2\nservice blob    {}\nauthorizer blob {}",
+        env!("CARGO_PKG_VERSION"),
+        Hex(hash_raw(jam_rollup_blobs::SERVICE)),
+        Hex(hash_raw(jam_rollup_blobs::AUTHORIZER)),
+    )
+}
+
+/// Prints help, the version or a mistake. `validate --json` owes its object even then.
+fn usage(error: &clap::Error, arguments: &[OsString]) -> ExitCode {
+    error.print().ok();
+    if !error.use_stderr() {
+        return ExitCode::SUCCESS;
+    }
+    if arguments.get(1).is_some_and(|it| it == "validate") && arguments.iter().any(|it| it == "--json") {
+        let text = error.to_string();
+        let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+        print_json(&validate::failed(Failure::unusable("usage", None, message))).ok();
+    }
+    Status::Unusable.into()
+}
+
+/// Writes a line to standard output. A reader that has gone, as after `| head`, is no error.
+fn print(text: impl Display) -> Result<ExitCode> {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(ExitCode::SUCCESS),
+    }
+}
+
+fn print_json(value: &impl Serialize) -> Result<ExitCode> {
+    print(serde_json::to_string_pretty(value)?)
+}
+
+/// Writes a line to standard error, if that is still open.
+fn note(text: impl Display) {
+    writeln!(io::stderr(), "{text}").ok();
+}

@@ -1,0 +1,131 @@
+//! `validate`.
+
+use std::{ffi::OsString, ops::RangeInclusive, path::PathBuf, process::ExitCode};
+
+use alloy_primitives::B256;
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressStyle};
+use jam_rollup_service::MAX_BATCH;
+
+use super::{
+    note, print, print_json,
+    target::{Sender, Target},
+};
+use crate::{
+    failure::Failure,
+    jam::Access,
+    operator::{Event, Settings},
+    source,
+    terms::Terms,
+    validate::{Observer, Request, Verdict, validate},
+};
+
+/// Validate a rollup's blocks, from files or from its node
+///
+/// Builds work packages, runs them through the service's blob on a JAM chain, supplies the preimages, and reads the
+/// result back from the service's storage. The parent of the first block is the checkpoint.
+///
+/// Exits with 0 if every block is valid, 1 if the service refused a block or a claim, and 2 if there is no verdict on
+/// one. The blocks before it stay validated.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  jam-rollup validate blocks/ --state chain/
+  jam-rollup validate http://127.0.0.1:8545 --from 100 --to 120 --mode proofs --json")]
+pub(super) struct Args {
+    /// Files and folders with blocks, proofs and witnesses; or a node's URL, or env:NAME if a variable holds that
+    #[arg(required = true, value_name = "SOURCE")]
+    sources: Vec<OsString>,
+    #[command(flatten)]
+    terms: Terms,
+    /// The first block
+    #[arg(long, value_name = "N")]
+    from: Option<u64>,
+    /// The last block [default: the last file, or the node's safe head]
+    #[arg(long, value_name = "N")]
+    to: Option<u64>,
+    /// The most blocks in a package [default: as many as fit]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    blocks_per_package: Option<u64>,
+    /// The rollup to continue [default: the state folder's rollup for this chain, or a new one]
+    #[arg(long, value_name = "ID")]
+    rollup: Option<B256>,
+    /// Write each package's refine and accumulate run there, for another JAM implementation to repeat
+    #[arg(long, value_name = "DIR", conflicts_with = "jam")]
+    export: Option<PathBuf>,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    sender: Sender,
+    #[command(flatten)]
+    rpc: source::Options,
+}
+
+pub(super) async fn run(args: Args) -> Result<ExitCode> {
+    let verdict = verdict(&args).await.unwrap_or_else(|error| failed(error.into()));
+    if args.json {
+        verdict.fault.iter().for_each(note);
+        print_json(&verdict)?;
+    } else {
+        print(verdict.to_string().trim_end())?;
+    }
+    Ok(verdict.status.into())
+}
+
+/// The verdict of a run that could not start.
+pub(super) fn failed(failure: Failure) -> Verdict {
+    let mut verdict = Verdict::default();
+    verdict.fail(failure);
+    verdict
+}
+
+async fn verdict(args: &Args) -> Result<Verdict> {
+    let source = source::open(&args.sources, &args.rpc).await?;
+    let service = args.target.open_or_transient(Access::Create).await?;
+    let settings = Settings {
+        cores: args.sender.cores(&service.jam, 1)?,
+        blocks_per_package: args.blocks_per_package.map_or(MAX_BATCH, |it| it.min(MAX_BATCH as u64) as usize),
+        ..Settings::default()
+    };
+    let request = Request {
+        terms: args.terms.clone(),
+        chain: None,
+        rollup: args.rollup.map(Into::into),
+        from: args.from,
+        to: args.to,
+        settings,
+        key: args.sender.key(&service.jam)?,
+        assign: args.sender.assigns(&service.jam),
+        export: args.export.clone(),
+    };
+    let mut progress = Progress(ProgressBar::hidden());
+    let verdict = validate(&service, source, &request, &mut progress).await;
+    progress.0.finish_and_clear();
+    Ok(verdict)
+}
+
+/// A bar on standard error, which draws only on a terminal.
+struct Progress(ProgressBar);
+
+impl Observer for Progress {
+    fn notice(&mut self, text: &str) {
+        self.0.suspend(|| note(text));
+    }
+
+    fn start(&mut self, blocks: RangeInclusive<u64>) {
+        let style = ProgressStyle::with_template("{spinner} {bar:40} {pos}/{len} blocks validated, {elapsed}");
+        self.0 = ProgressBar::new(blocks.end().saturating_add(1).saturating_sub(*blocks.start()));
+        self.0.set_style(style.expect("the template is well formed"));
+        self.0.enable_steady_tick(std::time::Duration::from_millis(120));
+    }
+
+    fn event(&mut self, event: &Event) {
+        match event {
+            Event::Package(landed) => self.0.inc(landed.hashes.len() as u64),
+            Event::Resend { from, reason } => self.notice(&format!("Sending again from block {from}: {reason}")),
+            Event::Slot { .. } => {}
+        }
+    }
+}

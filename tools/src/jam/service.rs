@@ -1,0 +1,130 @@
+//! Our service on a chain: funding, registering and closing rollups.
+
+use anyhow::{Context, Result, bail, ensure};
+use bytes::Bytes;
+use jam_rollup_authorizer::SigningKey;
+use jam_rollup_service::{
+    Hash, MIN_MEMO_GAS, deposit,
+    wire::{Account, Action, Config, Outcome, Output, Rollup, Versioned, funding_memo},
+};
+use jam_std_common::{BlockDesc, NodeExt, WorkReport, hash_raw};
+use jam_types::{CoreIndex, ProtocolParameters, ServiceId};
+
+use super::{Jam, Signer, Storage, Work};
+use crate::text::Hex;
+
+/// What a package must know of the service that it is for.
+#[derive(Clone, Debug)]
+pub struct Deployment {
+    pub service: ServiceId,
+    pub code: Bytes,
+    pub code_hash: Hash,
+    pub parameters: ProtocolParameters,
+}
+
+/// A connection to our service.
+#[derive(Clone, Debug)]
+pub struct Service {
+    pub jam: Jam,
+    pub deployment: Deployment,
+}
+
+impl Service {
+    /// Finds the service. Its code is the chain's, which may be of another release than ours.
+    pub async fn open(jam: Jam, service: ServiceId) -> Result<Self> {
+        let (code_hash, code) = code_of(&jam, service).await?;
+        let deployment = Deployment { service, code, code_hash, parameters: jam.parameters.clone() };
+        Ok(Self { jam, deployment })
+    }
+
+    /// The service's state at a block.
+    pub fn at(&self, block: BlockDesc) -> Storage<'_> {
+        Storage { node: &*self.jam.node, service: self.deployment.service, at: block }
+    }
+
+    /// Its state at the newest final block. Later blocks may yet fail their audit.
+    pub async fn finalized(&self) -> Result<Storage<'_>> {
+        Ok(self.at(self.jam.node.finalized_block().await?))
+    }
+
+    /// The signer for the rollup with this configuration, or for a new one.
+    pub async fn signer(&self, key: SigningKey, config: Option<&Config>) -> Result<Signer> {
+        let mut signer = Signer { key, host: 0, code_hash: hash_raw(jam_rollup_blobs::AUTHORIZER), code: Bytes::new() };
+        if let Some(config) = config {
+            ensure!(
+                signer.address() == config.operator,
+                "the rollup's operator is {}, but the key is that of {}",
+                Hex(config.operator),
+                Hex(signer.address()),
+            );
+        }
+        let wanted = config.map_or(signer.authorizer_hash(), |config| config.authorizer);
+        // Any service that has the authorizer as its own code will do: that code cannot forget itself.
+        let (node, at) = (&self.jam.node, self.jam.node.finalized_block().await?.header_hash);
+        for host in node.list_services(at).await? {
+            let Some(service) = node.service_data(at, host).await? else { continue };
+            (signer.host, signer.code_hash) = (host, service.code_hash.0);
+            if signer.authorizer_hash() == wanted
+                && let Some(code) = node.service_preimage(at, host, signer.code_hash).await?
+            {
+                return Ok(Signer { code, ..signer });
+            }
+        }
+        bail!("no service on this chain holds the authorizer's code: `jam-rollup deploy` puts it there")
+    }
+
+    /// Pays into a rollup's balance, and waits until that is final.
+    pub async fn fund(&self, id: &Hash, amount: u64) -> Result<()> {
+        let balance = async |at| Ok::<_, anyhow::Error>(self.at(at).account(id).await?.map(|it| it.balance()));
+        let before = balance(self.jam.node.finalized_block().await?).await?;
+        ensure!(amount > 0, "the amount is zero");
+        ensure!(
+            before.is_some() || amount >= deposit::PENDING,
+            "a first payment of less than {} would be forfeit",
+            deposit::PENDING
+        );
+        self.jam.transfer(self.deployment.service, amount, funding_memo(id), MIN_MEMO_GAS).await?;
+        self.jam.wait_for("the payment to arrive", async |at| Ok(balance(at).await? != before)).await
+    }
+
+    /// Registers a rollup, first paying whatever its balance lacks of the registration's deposit plus `spare`.
+    /// Repeating this changes nothing.
+    pub async fn register(&self, signer: &Signer, config: &Config, core: CoreIndex, spare: u64) -> Result<Rollup> {
+        let id = config.id();
+        let balance = match self.finalized().await?.account(&id).await? {
+            Some(Account::Registered(rollup)) => return Ok(rollup),
+            account => account.map_or(0, |account| account.balance()),
+        };
+        let wanted = deposit::registration(config.to_bytes().len()).saturating_add(spare);
+        if balance < wanted {
+            self.fund(&id, wanted - balance).await?;
+        }
+        self.act(signer, config, core, Action::Register).await
+    }
+
+    /// Sends an action that needs no data, and gives the rollup after it.
+    pub async fn act(&self, signer: &Signer, config: &Config, core: CoreIndex, action: Action) -> Result<Rollup> {
+        let item = Work::bare(config, action).item(&self.deployment)?;
+        let report = self.jam.run(core, &[], |context| signer.package(context, vec![item.clone()])).await?;
+        if let Outcome::Refused(fault) = outcome(&report)? {
+            bail!("the service refused the package: {fault}");
+        }
+        self.finalized().await?.rollup(&config.id()).await
+    }
+}
+
+/// What refine said in the report of one of our packages.
+pub(crate) fn outcome(report: &WorkReport) -> Result<Outcome> {
+    match &report.results.first().context("a report has no result")?.result {
+        Ok(output) => Ok(Output::from_bytes(output).context("reading refine's output")?.outcome),
+        Err(error) => bail!("refine failed: {error:?}"),
+    }
+}
+
+async fn code_of(jam: &Jam, service: ServiceId) -> Result<(Hash, Bytes)> {
+    let at = jam.node.finalized_block().await?.header_hash;
+    let data = jam.node.service_data(at, service).await?.with_context(|| format!("there is no service {service}"))?;
+    let code = jam.node.service_preimage(at, service, data.code_hash.0).await?;
+    let code = code.filter(|code| hash_raw(code) == data.code_hash.0);
+    Ok((data.code_hash.0, code.with_context(|| format!("the code of service {service} is not on chain"))?))
+}

@@ -1,0 +1,44 @@
+//! What the operator tells its caller.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use jam_rollup_service::{Hash, wire::Rollup};
+use jam_types::{Slot, WorkPackage};
+use serde::Serialize;
+
+/// Something that a final JAM block brought.
+#[derive(Clone, Debug)]
+pub enum Event {
+    /// The rollup after a JAM block, if it was registered by then, and the accumulate gas that the service used in it.
+    Slot { slot: Slot, rollup: Option<Box<Rollup>>, accumulate_gas: u64 },
+    /// A package with blocks was refined and accumulated.
+    Package(Box<Landed>),
+    /// Packages were lost or not taken, and their blocks will be sent again.
+    Resend { from: u64, reason: String },
+}
+
+/// A package that has had its effect.
+#[derive(Clone, Debug)]
+pub struct Landed {
+    pub cost: PackageCost,
+    pub package: Arc<WorkPackage>,
+    pub extrinsics: Vec<Bytes>,
+    /// The hashes of the blocks, from its first, that are now validated.
+    pub hashes: Vec<Hash>,
+    pub accounts: u32,
+    pub slots: u32,
+    pub evm_gas: u64,
+}
+
+/// What a package took of a core.
+#[derive(Clone, Copy, Debug, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PackageCost {
+    pub first: u64,
+    pub last: u64,
+    pub bundle_bytes: u32,
+    pub refine_gas: u64,
+    /// Known if the package was the only input of its accumulate run.
+    pub accumulate_gas: Option<u64>,
+}

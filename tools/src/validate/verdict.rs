@@ -1,0 +1,169 @@
+//! The result of `validate`, for scripts and for people.
+
+use std::fmt;
+
+use jam_rollup_service::wire::{BlockId, Rollup};
+use jam_types::{ServiceId, Slot};
+use serde::Serialize;
+
+use crate::{
+    failure::{Failure, Status},
+    operator::{Event, PackageCost},
+    terms::{AvailabilityName, ModeName, word},
+    text::{Hex, count, grouped},
+};
+
+/// What a run established. `--json` prints it.
+#[derive(Clone, Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Verdict {
+    pub status: Status,
+    pub mode: Option<ModeName>,
+    pub chain_id: Option<u64>,
+    /// This run's blocks, read back from the service's storage.
+    pub validated: Option<Validated>,
+    /// `a` and `b`, likewise.
+    pub available: Option<Span>,
+    pub fault: Option<Failure>,
+    pub accounts: u64,
+    pub slots: u64,
+    pub evm_gas: u64,
+    pub total_accumulate_gas: u64,
+    pub packages: Vec<PackageCost>,
+    pub availability: Option<AvailabilityName>,
+    pub service: Option<ServiceId>,
+    pub rollup: Option<Hex>,
+    pub checkpoint: Option<BlockId>,
+    /// Blocks that an earlier run had validated.
+    pub skipped: u64,
+    #[serde(skip)]
+    pub timeline: Vec<Moment>,
+}
+
+/// The blocks that a run validated, with the hashes of the last.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Validated {
+    pub first: u64,
+    pub last: u64,
+    pub block_hash: Hex,
+    pub state_root: Hex,
+}
+
+/// A range of blocks.
+#[derive(Clone, Copy, Debug, Eq, PartialEq, Serialize)]
+pub struct Span {
+    pub first: u64,
+    pub last: u64,
+}
+
+impl Span {
+    /// `a..=b`, unless that is empty.
+    pub fn available(rollup: &Rollup) -> Option<Self> {
+        (rollup.oldest <= rollup.available).then_some(Self { first: rollup.oldest, last: rollup.available })
+    }
+}
+
+impl fmt::Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self { first, last } if first == last => write!(f, "block {first}"),
+            Self { first, last } => write!(f, "blocks {first} to {last}"),
+        }
+    }
+}
+
+/// The rollup after a JAM block.
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    pub slot: Slot,
+    pub a: u64,
+    pub b: u64,
+    pub v: u64,
+    pub locked: u64,
+}
+
+impl Verdict {
+    pub(crate) fn fail(&mut self, failure: Failure) {
+        self.status = failure.status;
+        self.fault = Some(failure);
+    }
+
+    pub(super) fn record(&mut self, event: &Event) {
+        match event {
+            Event::Slot { slot, rollup, accumulate_gas } => {
+                self.total_accumulate_gas += accumulate_gas;
+                self.timeline.extend(rollup.as_ref().map(|it| Moment {
+                    slot: *slot,
+                    a: it.oldest,
+                    b: it.available,
+                    v: it.validated.number,
+                    locked: it.locked,
+                }));
+            }
+            Event::Package(landed) => {
+                self.packages.push(landed.cost);
+                self.accounts += u64::from(landed.accounts);
+                self.slots += u64::from(landed.slots);
+                self.evm_gas = self.evm_gas.saturating_add(landed.evm_gas);
+            }
+            Event::Resend { .. } => {}
+        }
+    }
+
+    fn write_cost(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let refine_gas = self.packages.iter().map(|package| package.refine_gas).sum();
+        let bytes = self.packages.iter().map(|package| u64::from(package.bundle_bytes)).sum();
+        writeln!(
+            f,
+            "Cost         {}, {} bundle bytes, {} refine gas, {} accumulate gas",
+            count(self.packages.len() as u64, "package"),
+            grouped(bytes),
+            grouped(refine_gas),
+            grouped(self.total_accumulate_gas),
+        )
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.fault, self.status) {
+            (None, _) => writeln!(f, "VALID")?,
+            (Some(fault), Status::Invalid) => writeln!(f, "INVALID      {fault}")?,
+            (Some(fault), _) => writeln!(f, "UNUSABLE     {fault}")?,
+        }
+        let (Some(mode), Some(chain), Some(checkpoint)) = (self.mode, self.chain_id, self.checkpoint) else {
+            return Ok(());
+        };
+        writeln!(f, "Rollup       chain {chain}, {} mode, checkpoint at block {}", word(mode), checkpoint.number)?;
+        if self.skipped > 0 {
+            writeln!(f, "Skipped      {} that the rollup already had", count(self.skipped, "block"))?;
+        }
+        match self.validated {
+            Some(Validated { first, last, block_hash, state_root }) => {
+                writeln!(f, "Validated    {}, {} EVM gas", Span { first, last }, grouped(self.evm_gas))?;
+                writeln!(f, "  block hash {block_hash}\n  state root {state_root}")?;
+            }
+            None => writeln!(f, "Validated    no block in this run")?,
+        }
+        if self.accounts > 0 || self.validated.is_some() && mode == ModeName::Proofs {
+            writeln!(f, "Proved       {} and {}", count(self.accounts, "account"), count(self.slots, "slot"))?;
+        }
+        if let (Some(span), Some(availability)) = (self.available, self.availability) {
+            writeln!(f, "Available    {span}, as {}", word(availability))?;
+        }
+        if !self.packages.is_empty() {
+            self.write_cost(f)?;
+        }
+        if self.validated.is_some() {
+            let bodies = match (mode, self.availability) {
+                (ModeName::Proofs, Some(AvailabilityName::Headers)) => ("", " Bodies were not checked."),
+                (ModeName::Proofs, _) => (" Bodies match their headers.", ""),
+                (ModeName::Execute, _) => ("", ""),
+            };
+            writeln!(f, "\nEstablished: {}.{}", mode.establishes(), bodies.0)?;
+            writeln!(f, "Not established: {}.{}", mode.leaves_open(), bodies.1)?;
+        }
+        Ok(())
+    }
+}
