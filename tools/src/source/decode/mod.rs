@@ -12,7 +12,7 @@ mod proof;
 pub(super) use proof::account_proof;
 
 mod scan;
-pub(super) use scan::{Scalars, check_shape};
+pub(super) use scan::{Scalar, Scalars, check_shape};
 
 mod trace;
 pub(super) use trace::{Keys, Touched};

@@ -4,7 +4,7 @@ use alloy_primitives::Bytes;
 
 use crate::source::{
     AccountProof, Witness,
-    decode::{self, Header, Json, Object, Scalars},
+    decode::{self, Header, Json, Object, Scalar, Scalars},
     error::{ErrorKind, Result, SourceError, excerpt},
 };
 
@@ -109,18 +109,26 @@ impl<'a> Document<'a> {
     }
 }
 
-/// The block that a damaged file was about, by what can still be read of it.
-pub(super) fn salvage_number(text: &str) -> Option<u64> {
-    let (mut stated, mut after_parent) = (None, None);
-    let header = |hex: &str| Header::from_rlp(hex::decode(hex.to_lowercase()).ok()?.into()).ok();
+/// What can still be read of the block that a damaged file was about.
+#[derive(Debug, Default)]
+pub(super) struct Salvage {
+    /// The number in its header, or the one after its parent's.
+    pub(super) number: Option<u64>,
+    /// A `number` member, which may be just what is wrong with the file.
+    pub(super) stated: Option<u64>,
+}
+
+pub(super) fn salvage(text: &str) -> Salvage {
+    let mut found = Salvage::default();
+    let number = |hex: &str| Some(Header::from_rlp(hex::decode(hex.to_lowercase()).ok()?.into()).ok()?.number);
     // Deeper down are other blocks: a witness's ancestors.
-    for scalar in Scalars::new(text).filter(|scalar| scalar.depth <= 2) {
-        match scalar.key {
-            Some("header") if let Some(header) = header(scalar.text) => return Some(header.number),
-            Some("parentHeader") => after_parent = header(scalar.text).and_then(|parent| parent.number.checked_add(1)),
-            Some("number") => stated = stated.or_else(|| Json::parse(&format!("\"{}\"", scalar.text)).ok()?.u64().ok()),
+    for Scalar { key, text, .. } in Scalars::new(text).filter(|scalar| scalar.depth <= 2) {
+        match key {
+            Some("header") => found.number = number(text).or(found.number),
+            Some("parentHeader") => found.number = found.number.or_else(|| number(text)?.checked_add(1)),
+            Some("number") => found.stated = Json::parse(&format!("\"{text}\"")).ok().and_then(|json| json.u64().ok()),
             _ => {}
         }
     }
-    after_parent.or(stated)
+    found
 }

@@ -13,7 +13,7 @@ use std::{
 use alloy_primitives::B256;
 
 use super::{
-    document::{self, Document},
+    document::{self, Document, Salvage},
     input::Input,
     text::Damaged,
 };
@@ -47,7 +47,7 @@ pub(super) struct Index {
 
 enum Finding {
     Block { number: u64, chain_id: Option<u64>, entry: Entry },
-    Broken { error: SourceError, numbers_in_name: Vec<u64> },
+    Broken { error: SourceError, hints: Vec<u64> },
     NoInput(String),
 }
 
@@ -55,7 +55,7 @@ impl Index {
     pub(super) fn build(inputs: Vec<Input>, passed_over: &mut Vec<String>) -> Result<Self> {
         let mut index = Self::default();
         let mut chain: Option<(u64, String)> = None;
-        let mut by_name = Vec::new();
+        let mut uncertain = Vec::new();
         for finding in examine_all(inputs) {
             match finding {
                 Finding::Block { number, chain_id, entry } => {
@@ -68,15 +68,15 @@ impl Index {
                     }
                     index.blocks.entry(number).or_default().push(entry);
                 }
-                Finding::Broken { error, numbers_in_name } => match error.block {
+                Finding::Broken { error, hints } => match error.block {
                     Some(number) => _ = index.broken.entry(number).or_insert(error),
-                    None => by_name.push((numbers_in_name, error)),
+                    None => uncertain.push((hints, error)),
                 },
                 Finding::NoInput(name) => passed_over.push(name),
             }
         }
         index.chain_id = chain.map(|(id, _)| id);
-        index.place_by_name(by_name);
+        index.place_by_hints(uncertain);
         Ok(index)
     }
 
@@ -89,19 +89,23 @@ impl Index {
         ends().into_iter().flatten().min().copied().zip(ends().into_iter().flatten().max().copied())
     }
 
-    /// A number in a name is believed only among or beside the other blocks: `copy 2.json` is not block 2.
-    fn place_by_name(&mut self, mut files: Vec<(Vec<u64>, SourceError)>) {
-        files.sort_by_key(|(numbers, _)| numbers.iter().max().copied());
-        for (numbers, error) in files {
-            let fits = |number: &u64| {
-                self.span()
-                    .is_none_or(|(first, last)| (first.saturating_sub(1)..=last.saturating_add(1)).contains(number))
-            };
-            match numbers.into_iter().filter(fits).max() {
-                Some(number) => _ = self.broken.entry(number).or_insert(error.at(number)),
-                None => self.unplaced.push(error),
-            }
+    /// A hint is believed only among or beside the other blocks: `copy 2.json` is not block 2.
+    fn place_by_hints(&mut self, mut files: Vec<(Vec<u64>, SourceError)>) {
+        files.sort_by_key(|(hints, _)| hints.first().copied());
+        // Up and then down, so that a run of broken files is placed at either end.
+        for _ in 0..2 {
+            files.retain(|(hints, error)| {
+                let span = self.span().map(|(first, last)| first.saturating_sub(1)..=last.saturating_add(1));
+                let Some(&number) = hints.iter().find(|hint| span.as_ref().is_none_or(|span| span.contains(hint)))
+                else {
+                    return true;
+                };
+                self.broken.entry(number).or_insert_with(|| error.clone().at(number));
+                false
+            });
+            files.reverse();
         }
+        self.unplaced = files.into_iter().map(|(_, error)| error).collect();
     }
 }
 
@@ -168,6 +172,7 @@ fn damaged(input: Input, start: &str, error: SourceError) -> Finding {
 }
 
 fn broken(input: &Input, text: &str, mut error: SourceError) -> Finding {
-    error.block = document::salvage_number(text);
-    Finding::Broken { error: error.of(&input.name), numbers_in_name: input.numbers_in_name() }
+    let Salvage { number, stated } = document::salvage(text);
+    error.block = number;
+    Finding::Broken { error: error.of(&input.name), hints: stated.into_iter().chain(input.numbers_in_name()).collect() }
 }

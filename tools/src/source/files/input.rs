@@ -73,9 +73,12 @@ impl Input {
         name.ends_with(".json") || name.parse::<u64>().is_ok()
     }
 
-    /// The numbers in the name, one of which may be a block's.
+    /// The numbers in the name, largest first, one of which may be a block's.
     pub(super) fn numbers_in_name(&self) -> Vec<u64> {
-        self.file_name().split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok()).collect()
+        let name = self.file_name();
+        let mut numbers: Vec<u64> = name.split(|c: char| !c.is_ascii_digit()).flat_map(str::parse).collect();
+        numbers.sort_unstable_by(|a, b| b.cmp(a));
+        numbers
     }
 }
 

@@ -189,7 +189,9 @@ fn gaps_and_conflicts_surface_at_their_block() {
 fn a_broken_file_costs_no_earlier_block() {
     let (whole, packed) = (tiny(102, 1, 0), gzip(&tiny(102, 1, 0)));
     let null = br#"{"jsonrpc":"2.0","id":1,"result":null}"#;
-    let cases: [(_, &[u8], &[u64], _); 8] = [
+    let cases: [(_, &[u8], &[u64], _); 10] = [
+        ("x", br#"{"number": "0x66", "parentH"#, &[100, 101], Some(102)),
+        ("102.json", br#"{"number": "0x1", "parentH"#, &[100, 101], Some(102)),
         ("x", &whole[..whole.len() - 3], &[100, 101], Some(102)),
         ("x", &packed[..packed.len() - 3], &[100, 101], Some(102)),
         ("chain-10-block-102.json", &whole[..20], &[100, 101], Some(102)),

@@ -22,7 +22,11 @@ impl Endpoint {
             Some(name) if name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') => env::var(name)
                 .map_err(|_| usage(format!("the variable {name}, which should hold the node's URL, is not set")))?,
             Some(_) => return Err(usage("`env:` must be followed by the name of a variable".into())),
-            None if source.contains("://") || lacks_scheme(source) => source.to_owned(),
+            None if source.contains("://") => source.to_owned(),
+            None if lacks_scheme(source) => {
+                let cause = "a source is neither a path that exists nor a URL that starts with http(s):// or ws(s)://";
+                return Err(usage(cause.into()));
+            }
             None => return Ok(None),
         };
         let cause = match Url::parse(url.trim()) {
