@@ -1,5 +1,7 @@
 //! The command line. Each command has a file with its `Args` and its `run`.
 
+mod keys;
+mod record;
 mod target;
 mod validate;
 
@@ -31,6 +33,8 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     Validate(Box<validate::Args>),
+    Record(record::Args),
+    Keys(keys::Args),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  jam-rollup completions bash > ~/.local/share/bash-completion/completions/jam-rollup"
@@ -44,6 +48,8 @@ impl Command {
     async fn run(self) -> Result<ExitCode> {
         match self {
             Self::Validate(args) => validate::run(*args).await,
+            Self::Record(args) => record::run(args).await,
+            Self::Keys(args) => keys::run(&args),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "jam-rollup", &mut script);
