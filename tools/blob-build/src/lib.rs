@@ -6,6 +6,9 @@ pub use guest::Guest;
 mod link;
 pub use link::{Linked, link};
 
+mod polkatool;
+pub use polkatool::link_with_polkatool;
+
 mod probe;
 pub use probe::{Measured, Probe};
 

@@ -15,7 +15,7 @@ use crate::{Guest, toolchain};
 /// follows in the blob, but is no part of the digest.
 pub fn metadata(guest: Guest) -> Result<String> {
     let mut digest = Params::new().hash_length(32).to_state();
-    for setting in toolchain::SETTINGS.iter().chain(toolchain::RUSTFLAGS) {
+    for setting in [toolchain::SETTINGS, toolchain::RUSTFLAGS, toolchain::CODEGEN].concat() {
         absorb(&mut digest, setting.as_bytes());
     }
     absorb(&mut digest, toolchain::target_spec()?.as_bytes());

@@ -30,6 +30,11 @@ pub(crate) const SETTINGS: &[&str] = &[
     "profile.guest.build-override.codegen-units=16",
 ];
 pub(crate) const RUSTFLAGS: &[&str] = &["-Zlocation-detail=none"];
+/// For the last crate alone, where link-time optimisation makes all the machine code.
+pub(crate) const CODEGEN: &[&str] = &[
+    // The scheduler hides latencies that gas does not count, and spills registers to do it.
+    "-Cllvm-args=-enable-misched=false",
+];
 
 /// A compiler that has the standard library's source.
 #[derive(Debug)]
@@ -110,7 +115,8 @@ impl Toolchain {
 
     /// Compiles a guest and gives the path of its ELF file.
     pub fn build(&self, guest: Guest) -> Result<PathBuf> {
-        let status = self.command("cargo", "build", guest)?.status().context("cannot run cargo")?;
+        let status =
+            self.command("cargo", "rustc", guest)?.arg("--").args(CODEGEN).status().context("cannot run cargo")?;
         ensure!(status.success(), "the {} does not compile", guest.name());
         Ok(target_dir().join(TARGET).join("guest").join(guest.package()))
     }

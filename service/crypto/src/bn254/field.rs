@@ -15,6 +15,18 @@ impl Modulus for Prime {
 
     #[cfg(target_env = "polkavm")]
     #[inline(always)]
+    fn add(a: &Fp, b: &Fp) -> Fp {
+        jam_rollup_bn254_add(a, b)
+    }
+
+    #[cfg(target_env = "polkavm")]
+    #[inline(always)]
+    fn sub(a: &Fp, b: &Fp) -> Fp {
+        jam_rollup_bn254_sub(a, b)
+    }
+
+    #[cfg(target_env = "polkavm")]
+    #[inline(always)]
     fn mul(a: &Fp, b: &Fp) -> Fp {
         dot(array::from_ref(a), array::from_ref(b))
     }
@@ -25,25 +37,27 @@ pub(super) type Fp = Residue<Prime>;
 #[cfg(target_env = "polkavm")]
 core::arch::global_asm!(include_str!("field.s"));
 
+// SAFETY: the routines follow the C convention, read their operands and write only their result.
+#[cfg(target_env = "polkavm")]
+unsafe extern "C" {
+    safe fn jam_rollup_bn254_add(a: &Fp, b: &Fp) -> Fp;
+    safe fn jam_rollup_bn254_sub(a: &Fp, b: &Fp) -> Fp;
+    safe fn jam_rollup_bn254_dot1(a: &[Fp; 1], b: &[Fp; 1]) -> Fp;
+    safe fn jam_rollup_bn254_dot2(a: &[Fp; 2], b: &[Fp; 2]) -> Fp;
+    safe fn jam_rollup_bn254_dot4(a: &[Fp; 4], b: &[Fp; 4]) -> Fp;
+    safe fn jam_rollup_bn254_dot6(a: &[Fp; 6], b: &[Fp; 6]) -> Fp;
+}
+
 /// The sum of the products of `a` and `b`, with one reduction for all.
 #[cfg(target_env = "polkavm")]
 #[inline(always)]
 fn dot<const N: usize>(a: &[Fp; N], b: &[Fp; N]) -> Fp {
-    unsafe extern "C" {
-        fn jam_rollup_bn254_dot1(a: &[Fp; 1], b: &[Fp; 1]) -> Fp;
-        fn jam_rollup_bn254_dot2(a: &[Fp; 2], b: &[Fp; 2]) -> Fp;
-        fn jam_rollup_bn254_dot4(a: &[Fp; 4], b: &[Fp; 4]) -> Fp;
-        fn jam_rollup_bn254_dot6(a: &[Fp; 6], b: &[Fp; 6]) -> Fp;
-    }
-    // SAFETY: the routines follow the C convention, read their two arrays and write only their result.
-    unsafe {
-        match N {
-            1 => jam_rollup_bn254_dot1(window(a, 0), window(b, 0)),
-            2 => jam_rollup_bn254_dot2(window(a, 0), window(b, 0)),
-            4 => jam_rollup_bn254_dot4(window(a, 0), window(b, 0)),
-            6 => jam_rollup_bn254_dot6(window(a, 0), window(b, 0)),
-            _ => unreachable!("no routine has this many terms"),
-        }
+    const { assert!(matches!(N, 1 | 2 | 4 | 6)) };
+    match N {
+        1 => jam_rollup_bn254_dot1(window(a, 0), window(b, 0)),
+        2 => jam_rollup_bn254_dot2(window(a, 0), window(b, 0)),
+        4 => jam_rollup_bn254_dot4(window(a, 0), window(b, 0)),
+        _ => jam_rollup_bn254_dot6(window(a, 0), window(b, 0)),
     }
 }
 

@@ -99,12 +99,56 @@
     sub \word, \word, t1
 .endm
 
-.macro bn_dot name, terms
+.macro bn_function name
     .section .text.\name, "ax", @progbits
     .globl \name
     .type \name, @function
     .p2align 1
 \name:
+.endm
+
+.macro bn_return r0, r1, r2, r3, saved
+    .if \saved
+    ld a0, -24(sp)
+    .endif
+    sd \r0, 0(a0)
+    sd \r1, 8(a0)
+    sd \r2, 16(a0)
+    sd \r3, 24(a0)
+    .if \saved
+    ld s0, -8(sp)
+    ld s1, -16(sp)
+    .endif
+    ret
+.endm
+
+# Subtracts p until r3..r0 is less, and returns that. The highest word nearly always decides.
+.macro bn_reduce r0, r1, r2, r3, saved
+    li t0, .Lbn_p3
+    bgeu \r3, t0, 2f
+1:  bn_return \r0, \r1, \r2, \r3, \saved
+2:  bne \r3, t0, 3f
+    li t1, .Lbn_p2
+    bltu \r2, t1, 1b
+    bne \r2, t1, 3f
+    li t1, .Lbn_p1
+    bltu \r1, t1, 1b
+    bne \r1, t1, 3f
+    li t1, .Lbn_p0
+    bltu \r0, t1, 1b
+3:  li t1, .Lbn_p0
+    sltu t2, \r0, t1
+    sub \r0, \r0, t1
+    bn_subtract \r1, .Lbn_p1
+    bn_subtract \r2, .Lbn_p2
+    sub \r3, \r3, t2
+    sub \r3, \r3, t0
+    bltu \r3, t0, 1b
+    j 2b
+.endm
+
+.macro bn_dot name, terms
+    bn_function \name
     sd s0, -8(sp)
     sd s1, -16(sp)
     sd a0, -24(sp)
@@ -112,34 +156,7 @@
     bn_round \terms, 1, a4, a5, s0, s1, a3
     bn_round \terms, 2, a5, s0, s1, a3, a4
     bn_round \terms, 3, s0, s1, a3, a4, a5
-    li t0, .Lbn_p3
-    bgeu a5, t0, 2f
-1:  ld a0, -24(sp)
-    sd s1, 0(a0)
-    sd a3, 8(a0)
-    sd a4, 16(a0)
-    sd a5, 24(a0)
-    ld s0, -8(sp)
-    ld s1, -16(sp)
-    ret
-2:  bne a5, t0, 3f
-    li t1, .Lbn_p2
-    bltu a4, t1, 1b
-    bne a4, t1, 3f
-    li t1, .Lbn_p1
-    bltu a3, t1, 1b
-    bne a3, t1, 3f
-    li t1, .Lbn_p0
-    bltu s1, t1, 1b
-3:  li t1, .Lbn_p0
-    sltu t2, s1, t1
-    sub s1, s1, t1
-    bn_subtract a3, .Lbn_p1
-    bn_subtract a4, .Lbn_p2
-    sub a5, a5, t2
-    sub a5, a5, t0
-    bltu a5, t0, 1b
-    j 2b
+    bn_reduce s1, a3, a4, a5, 1
     .size \name, . - \name
 .endm
 
@@ -147,5 +164,67 @@ bn_dot jam_rollup_bn254_dot1, 1
 bn_dot jam_rollup_bn254_dot2, 2
 bn_dot jam_rollup_bn254_dot4, 4
 bn_dot jam_rollup_bn254_dot6, 6
+
+.macro bn_load word, offset
+    ld \word, \offset(a1)
+    ld t0, \offset(a2)
+.endm
+
+# The sum and the difference of the reduced elements at a1 and a2. t2 is the carry or the borrow.
+bn_function jam_rollup_bn254_add
+    bn_load a3, 0
+    add a3, a3, t0
+    sltu t2, a3, t0
+    .macro bn_add_words word, offset
+    bn_load \word, \offset
+    add \word, \word, t0
+    sltu t0, \word, t0
+    add \word, \word, t2
+    sltu t2, \word, t2
+    or t2, t2, t0
+    .endm
+    bn_add_words a4, 8
+    bn_add_words a5, 16
+    bn_load a1, 24
+    add a1, a1, t0
+    add a1, a1, t2
+    bn_reduce a3, a4, a5, a1, 0
+    .size jam_rollup_bn254_add, . - jam_rollup_bn254_add
+
+bn_function jam_rollup_bn254_sub
+    bn_load a3, 0
+    sltu t2, a3, t0
+    sub a3, a3, t0
+    .macro bn_subtract_words word, offset
+    bn_load \word, \offset
+    sltu t1, \word, t0
+    sub \word, \word, t0
+    sltu t0, \word, t2
+    sub \word, \word, t2
+    or t2, t0, t1
+    .endm
+    bn_subtract_words a4, 8
+    bn_subtract_words a5, 16
+    bn_load a1, 24
+    sub a1, a1, t0
+    sub a1, a1, t2
+    bltz a1, 1f
+    bn_return a3, a4, a5, a1, 0
+1:  li t1, .Lbn_p0
+    add a3, a3, t1
+    sltu t2, a3, t1
+    .macro bn_add_limb word, limb
+    li t1, \limb
+    add t1, t1, t2
+    add \word, \word, t1
+    sltu t2, \word, t1
+    .endm
+    bn_add_limb a4, .Lbn_p1
+    bn_add_limb a5, .Lbn_p2
+    li t1, .Lbn_p3
+    add t1, t1, t2
+    add a1, a1, t1
+    bn_return a3, a4, a5, a1, 0
+    .size jam_rollup_bn254_sub, . - jam_rollup_bn254_sub
 
 .option pop

@@ -10,7 +10,19 @@ use super::{
 pub(crate) trait Modulus: Copy + Eq {
     const VALUE: Limbs;
 
-    /// A modulus that deserves a routine of its own replaces this.
+    // A modulus that deserves routines of its own replaces these three.
+
+    #[inline(never)]
+    fn add(a: &Residue<Self>, b: &Residue<Self>) -> Residue<Self> {
+        Residue(Residue::<Self>::sum(&a.0, &b.0), PhantomData)
+    }
+
+    #[inline(never)]
+    fn sub(a: &Residue<Self>, b: &Residue<Self>) -> Residue<Self> {
+        let (difference, borrow) = limbs::sub(&a.0, &b.0);
+        Residue(if borrow { limbs::add(&difference, &Self::VALUE).0 } else { difference }, PhantomData)
+    }
+
     #[inline(always)]
     fn mul(a: &Residue<Self>, b: &Residue<Self>) -> Residue<Self> {
         Residue(Residue::<Self>::product(&a.0, &b.0), PhantomData)
@@ -93,10 +105,8 @@ impl<M: Modulus> Residue<M> {
     }
 
     /// The sum of two reduced integers.
-    #[inline(always)]
     pub(crate) fn sum(a: &Limbs, b: &Limbs) -> Limbs {
-        let (sum, overflow) = limbs::add(a, b);
-        Self::reduce_once((sum, overflow && M::VALUE[3] >> 63 == 1))
+        Self::reduce_once(limbs::add(a, b))
     }
 }
 
@@ -109,15 +119,14 @@ impl<M: Modulus> Field for Residue<M> {
         self.0.iter().all(|&limb| limb == 0)
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn add(&self, other: &Self) -> Self {
-        Self(Self::sum(&self.0, &other.0), PhantomData)
+        M::add(self, other)
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn sub(&self, other: &Self) -> Self {
-        let (difference, borrow) = limbs::sub(&self.0, &other.0);
-        Self(if borrow { limbs::add(&difference, &M::VALUE).0 } else { difference }, PhantomData)
+        M::sub(self, other)
     }
 
     #[inline(always)]

@@ -4,11 +4,11 @@
 //! leaves six multiplications an addition, against eleven in Jacobian coordinates.
 
 use alloc::{vec, vec::Vec};
-use core::mem;
+use core::{iter, mem};
 
 use super::{Affine, Field};
 
-/// Enough to make the inversion under one percent of a queue's cost.
+/// Enough to make the inversion about one percent of a queue's cost.
 const QUEUE: usize = 1024;
 
 pub(super) struct Sums<F> {
@@ -53,27 +53,18 @@ impl<F: Field> Sums<F> {
         self.waiting
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn pair(&mut self, sum: usize, x: &F, y: &F) {
         let waiting = &mut self.waiting[sum];
         let Some(first) = waiting else {
             *waiting = Some(Affine { x: *x, y: *y });
             return;
         };
-        let (mut rise, mut run) = (y.sub(&first.y), x.sub(&first.x));
-        if run.is_zero() {
-            if !rise.is_zero() {
-                *waiting = None;
-                return;
-            }
-            (rise, run) = (x.square().triple(), y.double());
-        }
-        self.queue.push(Addition { sum, first: *first, second_x: *x, rise: rise.mul(&self.product), run });
-        self.product = self.product.mul(&run);
+        enqueue(&mut self.queue, &mut self.product, sum, first, x, y);
         *waiting = None;
     }
 
-    /// Does the queued additions. Their results pair up in a new queue, which is shorter or leaves fewer waiting.
+    /// Does the queued additions. Their results pair up in a new queue, which is no longer.
     #[inline(never)]
     fn divide(&mut self) {
         let mut inverse = mem::replace(&mut self.product, F::ONE).invert();
@@ -86,4 +77,19 @@ impl<F: Field> Sums<F> {
             self.pair(addition.sum, &x, &y);
         }
     }
+}
+
+/// Queues the addition of `first` and `(x, y)`, unless they cancel.
+#[inline(never)]
+fn enqueue<F: Field>(queue: &mut Vec<Addition<F>>, product: &mut F, sum: usize, first: &Affine<F>, x: &F, y: &F) {
+    let (mut rise, mut run) = (y.sub(&first.y), x.sub(&first.x));
+    if run.is_zero() {
+        if !rise.is_zero() {
+            return;
+        }
+        (rise, run) = (x.square().triple(), y.double());
+    }
+    // Unlike `push`, this makes room first and then builds the entry in its place.
+    queue.extend(iter::once_with(|| Addition { sum, first: *first, second_x: *x, rise: rise.mul(product), run }));
+    *product = product.mul(&run);
 }

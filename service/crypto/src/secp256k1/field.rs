@@ -24,6 +24,7 @@ core::arch::global_asm!(include_str!("field.s"));
 // SAFETY: the routines follow the C convention, read their operands and write only their result.
 #[cfg(target_env = "polkavm")]
 unsafe extern "C" {
+    safe fn jam_rollup_secp256k1_sub(a: &Element, b: &Element) -> Element;
     safe fn jam_rollup_secp256k1_mul(a: &Element, b: &Element) -> Element;
     safe fn jam_rollup_secp256k1_square(a: &Element) -> Element;
 }
@@ -96,19 +97,15 @@ impl Field for Element {
         Self(sum)
     }
 
-    #[inline(never)]
+    #[cfg(target_env = "polkavm")]
+    #[inline(always)]
     fn sub(&self, other: &Self) -> Self {
-        let (mut difference, borrow) = limbs::sub(&self.0, &other.0);
-        let rare;
-        (difference[0], rare) = difference[0].overflowing_sub(u64::from(borrow) * FOLD);
-        if rare {
-            cold_path();
-            let (mut difference, borrow) = limbs::sub(&difference, &[0, 1, 0, 0]);
-            // Having wrapped twice, it is within `FOLD` of 2^256.
-            difference[0] -= u64::from(borrow) * FOLD;
-            return Self(difference);
-        }
-        Self(difference)
+        jam_rollup_secp256k1_sub(self, other)
+    }
+
+    #[cfg(not(target_env = "polkavm"))]
+    fn sub(&self, other: &Self) -> Self {
+        self.add(&Self(limbs::sub(&P, &other.reduced()).0))
     }
 
     #[inline(never)]

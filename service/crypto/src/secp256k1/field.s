@@ -1,4 +1,4 @@
-# Products modulo p = 2^256 - 0x1000003d1. Both take the result's address in a0 and operands at a1 and a2, and leave
+# Arithmetic modulo p = 2^256 - 0x1000003d1. All take the result's address in a0 and operands at a1 and a2, and leave
 # any 256-bit form of the residue. They keep what does not fit in registers below sp: PolkaVM has no signals.
 
 .option push
@@ -48,12 +48,16 @@
     .endif
 .endm
 
-.macro secp_enter name
+.macro secp_function name
     .section .text.\name, "ax", @progbits
     .globl \name
     .type \name, @function
     .p2align 1
 \name:
+.endm
+
+.macro secp_enter name
+    secp_function \name
     sd s0, -8(sp)
     sd s1, -16(sp)
     sd a0, -24(sp)
@@ -157,5 +161,49 @@ secp_enter jam_rollup_secp256k1_square
     secp_diagonal s1, t1, a1
     ld t0, -40(sp)
 secp_leave jam_rollup_secp256k1_square, t0, a2, a3, a4, a5, s0, s1, t1, t2
+
+# word = the difference of the operands' words at `offset`, less the borrow t2.
+.macro secp_subtract word, offset
+    ld \word, \offset(a1)
+    ld t0, \offset(a2)
+    sltu t1, \word, t0
+    sub \word, \word, t0
+    sltu t0, \word, t2
+    sub \word, \word, t2
+    or t2, t0, t1
+.endm
+
+.macro secp_store
+    sd a3, 0(a0)
+    sd a4, 8(a0)
+    sd a5, 16(a0)
+    sd a1, 24(a0)
+    ret
+.endm
+
+secp_function jam_rollup_secp256k1_sub
+    ld a3, 0(a1)
+    ld t0, 0(a2)
+    sltu t2, a3, t0
+    sub a3, a3, t0
+    secp_subtract a4, 8
+    secp_subtract a5, 16
+    secp_subtract a1, 24
+    li t0, 0x1000003d1
+    mul t0, t0, t2
+    bltu a3, t0, 1f
+    sub a3, a3, t0
+    secp_store
+1:  sub a3, a3, t0
+    .irp word, a4, a5, a1
+    seqz t1, \word
+    sub \word, \word, t2
+    and t2, t2, t1
+    .endr
+    # If it wrapped again, the lowest word is too large to borrow.
+    mul t0, t0, t2
+    sub a3, a3, t0
+    secp_store
+    .size jam_rollup_secp256k1_sub, . - jam_rollup_secp256k1_sub
 
 .option pop

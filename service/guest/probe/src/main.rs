@@ -5,6 +5,8 @@
 extern crate alloc;
 
 mod curves;
+#[cfg(target_env = "polkavm")]
+mod fields;
 mod hashes;
 mod memory;
 mod tries;
@@ -17,8 +19,14 @@ polkavm_derive::min_stack_size!(1 << 20);
 
 type Operation = fn(&[u8]) -> Vec<u8>;
 
-const OPERATIONS: &[&[(&str, Operation)]] =
-    &[curves::OPERATIONS, hashes::OPERATIONS, memory::OPERATIONS, tries::OPERATIONS];
+const OPERATIONS: &[&[(&str, Operation)]] = &[
+    curves::OPERATIONS,
+    #[cfg(target_env = "polkavm")]
+    fields::OPERATIONS,
+    hashes::OPERATIONS,
+    memory::OPERATIONS,
+    tries::OPERATIONS,
+];
 
 /// The arguments are an operation's name, a zero byte, and its input. The host measures between the two `gas` calls.
 #[polkavm_derive::polkavm_export]

@@ -196,7 +196,5 @@ fn gas_stays_within_bounds() {
     let add = probe.run("bn254-add", &[checks[0][0].0, checks[0][1].0].concat()).gas;
     let mul = probe.run("bn254-mul", &[&checks[0][0].0[..], &rng.random::<[u8; 32]>()].concat()).gas;
     println!("add {add}, mul {mul}, a first proof {first}, a later one {later}");
-    for l in probe.profile("bn254-pairings", &pairings_input(&checks), 211).unwrap().iter().take(24) {
-        println!("{l:?}");
-    }
+    assert!(add <= 20_000 && mul <= 550_000 && first <= 13_500_000 && later <= 9_000_000);
 }

@@ -220,12 +220,13 @@ fn gas_stays_within_bounds() {
     let recovery = claims[..20].iter().map(|(signed, _)| probe.run("recover", &signed.bytes()).gas).max().unwrap();
     println!("recovery: {recovery}");
     let each = |claims: &[(Signed, Hint)]| probe.run("batch", &batch_input(claims)).gas / claims.len() as u64;
-    let batches = [1, 2, 5, 10, 20, 30, 50, 100, 300, 1000].map(|count| (count, each(&claims[..count])));
+    let batches = [1, 2, 10, 50, 100, 1000].map(|count| (count, each(&claims[..count])));
     println!("a signature, by size of batch: {batches:?}");
-    println!("100 from one signer: {}", each(&honest(100, 1, &mut rng(7))));
-    for (n, i) in [("recover", claims[0].0.bytes()), ("batch", batch_input(&claims[..100]))] {
-        for l in probe.profile(n, &i, 211).unwrap().iter().take(16) {
-            println!("{l:?}");
-        }
+    let repeated = each(&honest(100, 1, &mut rng(7)));
+    println!("100 from one signer: {repeated}");
+    assert!(recovery <= 550_000);
+    for ((_, gas), most) in batches.into_iter().zip([500_000, 345_000, 200_000, 155_000, 130_000, 100_000]) {
+        assert!(gas <= most, "{batches:?}");
     }
+    assert!(repeated <= 60_000);
 }
