@@ -18,10 +18,6 @@ const BLOCK_HASHES: Address = address!("0000F90827F1C53a10cb7A02335B175320002935
 const CREATE2_DEPLOYER: Address = address!("13b0D85CcB8bf860b6b79AF3029fCA081AE9beF2");
 const CREATE2_DEPLOYER_CODE: B256 = b256!("b0550b5b431e30d38000efb7107aaa0ade03d48a7198a140edda9d27134468b2");
 
-/// The most gas that a block's transactions may use, the next one's limit included. Gas bounds time and memory,
-/// which the header's own limit does not: it is taken as given. Base's blocks have a fifth of this.
-const MAX_GAS: u64 = 1 << 31;
-
 /// Checks `block`, and leaves its state in `store` if it is valid.
 pub(crate) fn execute(
     chain_id: u64,
@@ -140,9 +136,6 @@ fn run(
         let left = block.header.gas_limit.saturating_sub(receipts.gas_used);
         if gas > left && !is_unmetered {
             return Err(invalid(TransactionFault::TooMuchGas { limit: left, found: gas }).into());
-        }
-        if gas > MAX_GAS.saturating_sub(receipts.gas_used) {
-            return Err(Unsupported::Gas { index, limit: MAX_GAS }.into());
         }
         tx.recover(|signed| machine.store().signer(signed)).ok_or(invalid(TransactionFault::Signature))?;
 

@@ -176,8 +176,8 @@ pub enum Unsupported {
     #[error("the header has more fields than any fork that this release can execute")]
     HeaderFields,
     #[codec(index = 8)]
-    #[error("transaction {index} may take the block beyond {limit} gas, the most that this release executes")]
-    Gas { index: u32, limit: u64 },
+    #[error("the block spends more than {limit} gas, the most that this release executes")]
+    Gas { limit: u64 },
 }
 
 /// A field of the header.

@@ -1,8 +1,14 @@
 //! The EVM's database: the state trie, code and block hashes, as far as the evidence reveals them.
 
-use crate::{Digest, Fault, Hash, Incomplete, memo::Memo, transaction::Signed};
+use crate::{
+    Digest, Fault, Hash, Incomplete, Unsupported,
+    evm::{FUEL, code},
+    memo::Memo,
+    transaction::Signed,
+};
 use alloc::{vec, vec::Vec};
 use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, address, map::B256Map};
+use jam_rollup_crypto::bn254::Pairings;
 use jam_rollup_eth::{AccountFields, Header, State, TrieError};
 use revm::{
     Database,
@@ -30,12 +36,14 @@ pub(crate) trait Evidence {
     fn found_code(&mut self, _address: Address, _hash: &Hash) {}
 }
 
-/// What a read needed and did not get.
+/// What execution needed and did not get.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Gap {
     Trie(TrieError),
     Code(B256),
     Ancestor(u64),
+    /// The block needs more work than we do.
+    Fuel,
 }
 
 /// A read failed. The store keeps the cause, so that the EVM cannot lose it.
@@ -60,6 +68,10 @@ pub(crate) struct Store<'w> {
     pub(crate) gap: Option<Gap>,
     /// Whether the block has changed the message passer's storage.
     pub(crate) withdrew: bool,
+    /// The gas that the block may still spend, and whether the transaction's gas limit is above that.
+    pub(crate) fuel: u64,
+    pub(crate) is_guarded: bool,
+    pub(crate) pairings: Pairings,
     evidence: &'w mut dyn Evidence,
     codes: B256Map<Bytecode>,
     /// The number of the package's parent.
@@ -77,6 +89,9 @@ impl<'w> Store<'w> {
             memo: Memo::new(),
             gap: None,
             withdrew: false,
+            fuel: FUEL,
+            is_guarded: false,
+            pairings: Pairings::default(),
             evidence,
             codes: B256Map::default(),
             origin: parent.number,
@@ -89,11 +104,21 @@ impl<'w> Store<'w> {
     pub(crate) fn explain(&self, result: Result<(), Fault>) -> Result<(), Fault> {
         Err(Fault::Incomplete(match self.gap {
             None => return result,
+            Some(Gap::Fuel) => return Err(Unsupported::Gas { limit: FUEL }.into()),
             Some(Gap::Trie(TrieError::MissingNode { hash, .. })) => Incomplete::Node { hash: Digest(hash) },
             Some(Gap::Trie(_)) => Incomplete::Malformed,
             Some(Gap::Code(hash)) => Incomplete::Code { hash: Digest(hash.0) },
             Some(Gap::Ancestor(number)) => Incomplete::Ancestor { number },
         }))
+    }
+
+    /// Takes gas from the fuel. If there is too little, the block gets no verdict.
+    pub(crate) fn burn(&mut self, gas: u64) -> bool {
+        if gas > self.fuel {
+            self.fail(Gap::Fuel);
+        }
+        self.fuel = self.fuel.saturating_sub(gas);
+        self.gap.is_none()
     }
 
     pub(crate) fn signer(&mut self, signed: &Signed) -> Option<Address> {
@@ -141,7 +166,7 @@ impl<'w> Store<'w> {
             let (nonce, balance, code_hash) = (info.nonce, info.balance.to_be_bytes(), info.code_hash.0);
             self.trie.set_account(&address.0, &AccountFields { nonce, balance, code_hash })?;
             if let Some(code) = info.code.as_ref().filter(|_| info.code_hash != original.code_hash) {
-                self.codes.entry(info.code_hash).or_insert_with(|| prepare_code(code.original_bytes()));
+                self.codes.entry(info.code_hash).or_insert_with(|| code::prepare(code.original_byte_slice()));
             }
         }
         account.changed_storage_slots().try_for_each(|(slot, value)| {
@@ -152,6 +177,7 @@ impl<'w> Store<'w> {
     /// Gives the state root of the block with this hash.
     pub(crate) fn finish_block(&mut self, hash: Hash) -> Result<Hash, Absent> {
         self.newer.push(hash);
+        self.fuel = FUEL;
         self.with_trie(State::root)
     }
 
@@ -177,11 +203,6 @@ impl<'w> Store<'w> {
     }
 }
 
-fn prepare_code(code: Bytes) -> Bytecode {
-    // Code that only starts like an EIP-7702 delegation is ordinary code, whose first instruction is invalid.
-    Bytecode::new_eip7702_raw(code.clone()).unwrap_or_else(|_| Bytecode::new_legacy(code))
-}
-
 impl Database for Store<'_> {
     type Error = Absent;
 
@@ -198,7 +219,7 @@ impl Database for Store<'_> {
         if let Some(code) = self.codes.get(&hash) {
             return Ok(code.clone());
         }
-        let code = prepare_code(self.evidence.code(&hash).ok_or_else(|| self.fail(Gap::Code(hash)))?);
+        let code = code::prepare(&self.evidence.code(&hash).ok_or_else(|| self.fail(Gap::Code(hash)))?);
         self.codes.insert(hash, code.clone());
         Ok(code)
     }

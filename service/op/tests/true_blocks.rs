@@ -24,7 +24,8 @@ fn our_chains_are_valid_block_by_block_and_whole() {
     for folder in folders.iter().filter(|folder| folder.join("rollup.json").exists()) {
         let (chain, blocks) = Chain::fixture(folder.file_name().unwrap().to_str().unwrap());
         for block in &blocks {
-            assert_eq!(chain.fault(block), None, "{}", block.name);
+            let missing = || chain.prepare(std::slice::from_ref(block), &|_| false, usize::MAX).missing;
+            assert_eq!(chain.fault(block), None, "{}, {:?}", block.name, missing());
         }
         assert_eq!(chain.judge(&blocks), (blocks.len(), None), "{}", folder.display());
     }

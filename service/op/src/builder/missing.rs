@@ -46,7 +46,7 @@ impl Missing {
                 let sibling = shared(slot.as_ref().map_or(&address[..], |slot| &slot[..])) < path.len();
                 Some(Self::Node { hash, address, slot, path, sibling })
             }
-            Gap::Trie(_) => None,
+            Gap::Trie(_) | Gap::Fuel => None,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Error, Machine};
 use op_revm::{
-    OpHaltReason, OpSpecId,
+    OpHaltReason,
     constants::{BASE_FEE_RECIPIENT, L1_FEE_RECIPIENT},
     handler::OpHandler,
     transaction::OpTxTr,
@@ -49,9 +49,12 @@ impl<'s, 'w> Handler for Stateless<'s, 'w> {
         Ok(())
     }
 
-    /// op-revm credits the operator fee vault with zero before Isthmus, where no witness need reveal it.
+    /// op-revm credits the operator fee vault with zero on a chain that has no such fee, where no witness need
+    /// reveal it. That changes nothing: only an empty account minds being touched, and a predeploy has code.
     fn reward_beneficiary(&self, evm: &mut Self::Evm, result: &mut FrameResult) -> Result<(), Error> {
-        if evm.0.ctx.tx.is_deposit() || evm.0.ctx.cfg.spec.is_enabled_in(OpSpecId::ISTHMUS) {
+        let fees = &evm.0.ctx.chain;
+        let operator = fees.operator_fee_scalar.unwrap_or_default() | fees.operator_fee_constant.unwrap_or_default();
+        if evm.0.ctx.tx.is_deposit() || !operator.is_zero() {
             return self.0.reward_beneficiary(evm, result);
         }
         self.0.mainnet.reward_beneficiary(evm, result)?;

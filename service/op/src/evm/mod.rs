@@ -1,13 +1,18 @@
 //! op-revm, set up for one block.
 
+pub(crate) mod code;
+mod guarded;
 mod handler;
+mod interpreter;
 mod precompiles;
 
 use crate::{
     Fault, Fork, Hash, Invalid, TransactionFault, Unsupported,
+    memo::Memo,
     store::{Absent, Store},
 };
 use alloy_primitives::{Address, Bytes, U256};
+pub(crate) use guarded::FUEL;
 use handler::Stateless;
 use jam_rollup_eth::Header;
 use op_revm::{L1BlockInfo, OpContext, OpHaltReason, OpTransaction, OpTransactionError, transaction::OpTxTr};
@@ -79,9 +84,16 @@ impl<'s, 'w> Machine<'s, 'w> {
     ) -> Result<ExecutionResult<OpHaltReason>, Fault> {
         // Karst's cap on a transaction's gas spares deposits. revm would hold back their gas beyond it.
         self.0.ctx.cfg.tx_gas_limit_cap = tx.is_deposit().then_some(u64::MAX);
+        let is_guarded = tx.base.gas_limit > self.store().fuel;
+        self.store().is_guarded = is_guarded;
         self.0.ctx.tx = tx;
         let result = Stateless::new().run(self);
-        self.commit(result, index)
+        let result = self.commit(result, index)?;
+        self.store().is_guarded = false;
+        if !is_guarded {
+            self.store().burn(result.gas().total_gas_spent());
+        }
+        Ok(result)
     }
 
     fn commit<T>(&mut self, result: Result<T, Error>, index: u32) -> Result<T, Fault> {
@@ -120,6 +132,12 @@ impl<'s, 'w> Machine<'s, 'w> {
     }
 }
 
+impl interpreter::Hashing for Context<'_, '_> {
+    fn memo(&mut self) -> &mut Memo {
+        &mut self.journaled_state.database.memo
+    }
+}
+
 impl<'s, 'w> EvmTr for Machine<'s, 'w> {
     type Context = Context<'s, 'w>;
     type Instructions = Instructions<'s, 'w>;
@@ -144,7 +162,14 @@ impl<'s, 'w> EvmTr for Machine<'s, 'w> {
     }
 
     fn frame_run(&mut self) -> Result<FrameInitOrResult<EthFrame>, ContextError<Absent>> {
-        self.0.frame_run()
+        let Evm { ctx, instruction, frame_stack, .. } = &mut self.0;
+        let frame = frame_stack.get();
+        let action = if ctx.journaled_state.database.is_guarded {
+            guarded::run(&mut frame.interpreter, &instruction.instruction_table, ctx)
+        } else {
+            interpreter::run(&mut frame.interpreter, &instruction.instruction_table, ctx)
+        };
+        frame.process_next_action(ctx, action).inspect(|next| frame.set_finished(next.is_result()))
     }
 
     fn frame_return_result(&mut self, result: FrameResult) -> Result<Option<FrameResult>, ContextError<Absent>> {

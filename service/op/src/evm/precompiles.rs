@@ -1,15 +1,23 @@
-//! op-revm's precompiles, with `ecrecover` joined to the package's batch of signatures.
+//! op-revm's precompiles, with our own secp256k1 and BN254.
 
 use super::Context;
-use crate::Fork;
-use alloc::{boxed::Box, string::String};
-use alloy_primitives::{Address, Bytes};
-use jam_rollup_crypto::secp256k1::Signature;
-use op_revm::{OpSpecId, precompiles::OpPrecompiles};
+use crate::{Fork, store::Store};
+use alloc::{boxed::Box, string::String, string::ToString, vec::Vec};
+use alloy_primitives::{Address, B256, Bytes};
+use jam_rollup_crypto::{bn254, secp256k1::Signature};
+use op_revm::{
+    OpSpecId,
+    precompiles::{OpPrecompiles, bn254_pair},
+};
 use revm::{
     handler::{PrecompileProvider, precompile_output_to_interpreter_result},
-    interpreter::{CallInputs, InterpreterResult},
-    precompile::{PrecompileHalt, PrecompileOutput, bn254, u64_to_address, utilities::right_pad},
+    interpreter::{CallInput, CallInputs, InstructionResult, InterpreterResult},
+    precompile::{
+        EthPrecompileOutput, EthPrecompileResult, PrecompileHalt, PrecompileOutput,
+        bn254::{add, mul, pair},
+        u64_to_address,
+        utilities::right_pad,
+    },
 };
 
 const ECRECOVER: Address = u64_to_address(1);
@@ -19,13 +27,19 @@ const ECRECOVER_GAS: u64 = 3_000;
 const KARST_MAX_PAIRING_BYTES: usize = 57_600;
 
 pub(crate) struct Precompiles {
-    inner: OpPrecompiles,
-    fork: Fork,
+    all: &'static revm::precompile::Precompiles,
+    max_pairing_bytes: usize,
 }
 
 impl Precompiles {
     pub(super) fn new(fork: Fork) -> Self {
-        Self { inner: OpPrecompiles::new_with_spec(fork.spec()), fork }
+        let max_pairing_bytes = match fork {
+            Fork::Bedrock | Fork::Regolith | Fork::Canyon | Fork::Ecotone | Fork::Fjord => usize::MAX,
+            Fork::Granite | Fork::Holocene | Fork::Isthmus => bn254_pair::GRANITE_MAX_INPUT_SIZE,
+            Fork::Jovian => bn254_pair::JOVIAN_MAX_INPUT_SIZE,
+            Fork::Karst => KARST_MAX_PAIRING_BYTES,
+        };
+        Self { all: OpPrecompiles::new_with_spec(fork.spec()).precompiles(), max_pairing_bytes }
     }
 }
 
@@ -38,34 +52,78 @@ impl<'s, 'w> PrecompileProvider<Context<'s, 'w>> for Precompiles {
     }
 
     fn run(&mut self, context: &mut Context<'s, 'w>, call: &CallInputs) -> Result<Option<InterpreterResult>, String> {
-        let output = match call.bytecode_address {
-            ECRECOVER => ecrecover(context, call),
-            bn254::pair::ADDRESS if self.fork >= Fork::Karst && call.input.len() > KARST_MAX_PAIRING_BYTES => {
-                PrecompileOutput::halt(PrecompileHalt::Bn254PairLength, 0)
-            }
-            _ => return self.inner.run(context, call),
+        let Some(precompile) = self.all.get(&call.bytecode_address) else { return Ok(None) };
+        let memory = context.local.shared_memory_buffer.borrow();
+        let input = match &call.input {
+            CallInput::SharedBuffer(range) => memory.get(range.clone()).unwrap_or_default(),
+            CallInput::Bytes(bytes) => &bytes[..],
         };
-        Ok(Some(precompile_output_to_interpreter_result(output, call.gas_limit)))
+        let store = &mut *context.journaled_state.database;
+        let gas = if store.is_guarded { call.gas_limit.min(store.fuel) } else { call.gas_limit };
+        let ours = |result| PrecompileOutput::from_eth_result(result, 0);
+        let output = match call.bytecode_address {
+            ECRECOVER => ours(paid(ECRECOVER_GAS, gas, || Ok(ecrecover(store, input)))),
+            add::ADDRESS => ours(paid(add::ISTANBUL_ADD_GAS_COST, gas, || bn254_add(input))),
+            mul::ADDRESS => ours(paid(mul::ISTANBUL_MUL_GAS_COST, gas, || bn254_mul(input))),
+            pair::ADDRESS if input.len() > self.max_pairing_bytes => ours(Err(PrecompileHalt::Bn254PairLength)),
+            pair::ADDRESS => {
+                let cost = pair::ISTANBUL_PAIR_BASE + pair::ISTANBUL_PAIR_PER_POINT * (input.len() / 192) as u64;
+                ours(paid(cost, gas, || bn254_pairing(store, input)))
+            }
+            _ => precompile.execute(input, gas, 0).map_err(|error| error.to_string())?,
+        };
+        let used = output.gas_used;
+        let result = precompile_output_to_interpreter_result(output, call.gas_limit);
+        if store.is_guarded {
+            let lacked_fuel = gas < call.gas_limit && result.result == InstructionResult::PrecompileOOG;
+            store.burn(if lacked_fuel { u64::MAX } else { used });
+        }
+        Ok(Some(result))
     }
 
     fn warm_addresses(&self) -> Box<impl Iterator<Item = Address>> {
-        Box::new(self.inner.precompiles().addresses().copied())
+        Box::new(self.all.addresses().copied())
     }
 
     fn contains(&self, address: &Address) -> bool {
-        self.inner.precompiles().contains(address)
+        self.all.contains(address)
     }
 }
 
-fn ecrecover(context: &mut Context<'_, '_>, call: &CallInputs) -> PrecompileOutput {
-    if call.gas_limit < ECRECOVER_GAS {
-        return PrecompileOutput::halt(PrecompileHalt::OutOfGas, 0);
-    }
-    let input = right_pad::<128>(&call.input.as_bytes(context)).into_owned();
+type Output = Result<Bytes, PrecompileHalt>;
+
+fn paid(cost: u64, gas: u64, run: impl FnOnce() -> Output) -> EthPrecompileResult {
+    if cost > gas { Err(PrecompileHalt::OutOfGas) } else { Ok(EthPrecompileOutput::new(cost, run()?)) }
+}
+
+fn ecrecover(store: &mut Store<'_>, input: &[u8]) -> Bytes {
+    let input = right_pad::<128>(input);
     let word = |index: usize| input.as_chunks::<32>().0[index];
     let v = word(1);
     let signature = Signature { r: word(2), s: word(3), y_odd: v[31] == 28 };
     let well_formed = v[..31] == [0; 31] && matches!(v[31], 27 | 28);
-    let signer = well_formed.then(|| context.journaled_state.database.signer(&(word(0), signature))).flatten();
-    PrecompileOutput::new(ECRECOVER_GAS, signer.map_or_else(Bytes::new, |address| address.into_word().into()), 0)
+    let signer = well_formed.then(|| store.signer(&(word(0), signature))).flatten();
+    signer.map_or_else(Bytes::new, |address| address.into_word().into())
+}
+
+fn bn254_add(input: &[u8]) -> Output {
+    let input = right_pad::<128>(input);
+    let points = input.as_chunks().0;
+    bn254::add(&points[0], &points[1]).map(Bytes::from).map_err(refusal)
+}
+
+fn bn254_mul(input: &[u8]) -> Output {
+    let input = right_pad::<96>(input);
+    bn254::mul(&input.as_chunks().0[0], &input.as_chunks().0[2]).map(Bytes::from).map_err(refusal)
+}
+
+fn bn254_pairing(store: &mut Store<'_>, input: &[u8]) -> Output {
+    let (pairs, []) = input.as_chunks::<192>() else { return Err(PrecompileHalt::Bn254PairLength) };
+    let pairs: Vec<_> = pairs.iter().filter_map(|pair| pair.first_chunk().zip(pair.last_chunk())).collect();
+    store.pairings.check(&pairs).map(|holds| B256::with_last_byte(holds.into()).into()).map_err(refusal)
+}
+
+/// The EVM does not tell one cause from another.
+fn refusal(_: bn254::Error) -> PrecompileHalt {
+    PrecompileHalt::Bn254AffineGFailedToCreate
 }
