@@ -13,6 +13,8 @@ mod curve;
 mod keccak;
 pub use keccak::{KeccakMemo, keccak256, keccak256_parts};
 
+pub mod p256;
+
 pub mod secp256k1;
 
 /// A 256-bit hash.

@@ -21,6 +21,8 @@ pub(crate) use point::{Affine, Jacobian, Slope};
 pub(crate) trait Field: Copy {
     const ZERO: Self;
     const ONE: Self;
+    /// Whether our curve over this field is `y^2 = x^3 - 3x + b`. Otherwise it is `y^2 = x^3 + b`.
+    const A_IS_MINUS_THREE: bool = false;
 
     fn is_zero(&self) -> bool;
     fn add(&self, other: &Self) -> Self;

@@ -9,6 +9,8 @@ use super::{
 
 pub(crate) trait Modulus: Copy + Eq {
     const VALUE: Limbs;
+    /// See [`Field::A_IS_MINUS_THREE`].
+    const A_IS_MINUS_THREE: bool = false;
 
     // A modulus that deserves routines of its own replaces these three.
 
@@ -113,6 +115,7 @@ impl<M: Modulus> Residue<M> {
 impl<M: Modulus> Field for Residue<M> {
     const ZERO: Self = Self([0; 4], PhantomData);
     const ONE: Self = Self(Self::power_of_two(256), PhantomData);
+    const A_IS_MINUS_THREE: bool = M::A_IS_MINUS_THREE;
 
     #[inline(always)]
     fn is_zero(&self) -> bool {

@@ -1,4 +1,4 @@
-//! Points of a curve `y^2 = x^3 + b` of odd order, so that `y` is never zero.
+//! Points of a curve `y^2 = x^3 + ax + b` of odd order, so that `y` is never zero.
 
 use super::Field;
 
@@ -11,7 +11,15 @@ pub(crate) struct Affine<F> {
 
 impl<F: Field> Affine<F> {
     pub(crate) fn is_on_curve(&self, b: &F) -> bool {
-        self.x.square().mul(&self.x).add(b).sub(&self.y.square()).is_zero()
+        let xx = self.x.square();
+        let factor = if F::A_IS_MINUS_THREE { xx.sub(&F::ONE.triple()) } else { xx };
+        factor.mul(&self.x).add(b).sub(&self.y.square()).is_zero()
+    }
+
+    /// The numerator and denominator of the tangent's slope.
+    pub(super) fn tangent(&self) -> (F, F) {
+        let xx = self.x.square();
+        (if F::A_IS_MINUS_THREE { xx.sub(&F::ONE) } else { xx }.triple(), self.y.double())
     }
 
     #[inline(always)]
@@ -70,8 +78,15 @@ impl<F: Field> Jacobian<F> {
     /// Doubles a point other than infinity.
     #[inline(always)]
     pub(crate) fn tangent(&mut self) -> Slope<F> {
-        let (xx, yy, run) = (self.x.square(), self.y.square(), self.y);
-        let (rise, x) = (xx.add(&xx.halve()), self.x.mul(&yy));
+        // A third of `3x^2 + az^4`.
+        let third = if F::A_IS_MINUS_THREE {
+            let zz = self.z.square();
+            self.x.sub(&zz).mul(&self.x.add(&zz))
+        } else {
+            self.x.square()
+        };
+        let (yy, run) = (self.y.square(), self.y);
+        let (rise, x) = (third.add(&third.halve()), self.x.mul(&yy));
         self.z = self.z.mul(&self.y);
         self.x = rise.square().sub(&x).sub(&x);
         self.y = x.sub(&self.x).mul(&rise).sub(&yy.square());

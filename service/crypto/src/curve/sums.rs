@@ -87,7 +87,7 @@ fn enqueue<F: Field>(queue: &mut Vec<Addition<F>>, product: &mut F, sum: usize, 
         if !rise.is_zero() {
             return;
         }
-        (rise, run) = (x.square().triple(), y.double());
+        (rise, run) = first.tangent();
     }
     // Unlike `push`, this makes room first and then builds the entry in its place.
     queue.extend(iter::once_with(|| Addition { sum, first: *first, second_x: *x, rise: rise.mul(product), run }));

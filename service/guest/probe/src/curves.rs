@@ -1,4 +1,4 @@
-//! Signatures, each a hash, `r`, `s` and a parity byte; and BN254, with the inputs of its precompiles.
+//! Signatures, each a hash, `r`, `s` and a parity byte; and BN254 and P-256, with the inputs of its precompiles.
 
 use alloc::vec::Vec;
 use jam_rollup_crypto::{
@@ -8,8 +8,14 @@ use jam_rollup_crypto::{
 
 use crate::Operation;
 
-pub(crate) const OPERATIONS: &[(&str, Operation)] =
-    &[("recover", recover), ("batch", batch), ("bn254-add", add), ("bn254-mul", mul), ("bn254-pairings", pairings)];
+pub(crate) const OPERATIONS: &[(&str, Operation)] = &[
+    ("recover", recover),
+    ("batch", batch),
+    ("bn254-add", add),
+    ("bn254-mul", mul),
+    ("bn254-pairings", pairings),
+    ("p256", p256),
+];
 
 const SIGNED_BYTES: usize = 97;
 
@@ -57,4 +63,8 @@ fn pairings(mut input: &[u8]) -> Vec<u8> {
         results.push(pairings.check(&pairs).map_or(2, u8::from));
     }
     results
+}
+
+fn p256(input: &[u8]) -> Vec<u8> {
+    alloc::vec![jam_rollup_crypto::p256::verify(array(input), array(&input[32..]), array(&input[96..])).into()]
 }
