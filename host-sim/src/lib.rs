@@ -4,6 +4,7 @@
 mod accumulate;
 mod chain;
 mod config;
+pub mod conformance;
 mod error;
 mod format;
 mod node;
@@ -20,7 +21,7 @@ pub use chain::{
 };
 pub use config::Config;
 pub use error::{Error, Result, StoreError};
-pub use format::RefineCase;
+pub use format::{Encoding, RefineCase};
 pub use node::{LocalNode, ServeOptions, Server, serve};
 pub use pvm::{Backend, Exit, HostCall, Log, Observe, Run};
 pub use refine::{Bundle, Import, PackageError, Preimages, RefineOptions, Refined, refine};

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use jam_std_common::{Service, WorkReport, hash_raw};
 use jam_types::{
-    AuthorizerHash, Balance, CodeHash, CoreIndex, Hash, ServiceId, TransferRecord, ValIndex, WorkPackageHash,
+    Authorizer, AuthorizerHash, Balance, CodeHash, CoreIndex, Hash, ServiceId, TransferRecord, ValIndex,
+    WorkPackageHash,
 };
 
 use super::{Capture, Lie, Simulator};
@@ -101,6 +102,16 @@ impl Simulator {
             (state.queues.0[core], state.pools.0[core]) = (repeat(p.auth_queue_len), repeat(p.auth_window));
         }
         Ok(())
+    }
+
+    /// Gives `host` an authorizer that accepts every package, and puts that on all cores.
+    pub fn authorize_anyone(&mut self, host: ServiceId) -> Result<Authorizer> {
+        // Without metadata or memory: `load_imm r8, 0` for an empty trace, then `jump_ind r0` to return.
+        const ACCEPT: [u8; 24] = [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 8, 0, 0, 0, 0, 0, 4, 51, 8, 50, 0, 0b101];
+        let code_hash = self.add_preimage(host, Bytes::from_static(&ACCEPT))?.into();
+        let authorizer = Authorizer { code_hash, config: Default::default() };
+        self.authorize(authorizer.hash(hash_raw), 0..self.parameters().core_count)?;
+        Ok(authorizer)
     }
 
     /// Makes a transfer out of nothing an input of the next block's accumulation.

@@ -2,11 +2,13 @@
 
 mod block;
 mod cases;
+mod encoding;
 mod raw_state;
 pub(crate) mod schema;
 pub(crate) mod shape;
 
-pub(crate) use block::{Reader, Trace};
+pub(crate) use block::{Extrinsic, Header, Reader, Trace};
 pub use cases::RefineCase;
-pub(crate) use cases::{accumulate_case, report_difference};
+pub(crate) use cases::{Account, accumulate_case, report_difference};
+pub use encoding::Encoding;
 pub(crate) use raw_state::RawState;

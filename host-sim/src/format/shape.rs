@@ -42,6 +42,13 @@ impl Shape {
         if bytes.is_empty() { Ok(json) } else { Err(format!("{} bytes follow the end", bytes.len())) }
     }
 
+    /// Parts the value of this shape at the start of `bytes` from what follows it.
+    pub(crate) fn split<'a>(&self, bytes: &'a [u8]) -> Result<(&'a [u8], &'a [u8]), Fault> {
+        let mut rest = bytes;
+        self.read(&mut rest)?;
+        Ok(bytes.split_at(bytes.len() - rest.len()))
+    }
+
     fn write(&self, json: &Value, out: &mut Vec<u8>) -> Result<(), Fault> {
         let expected = |what: &str| format!(": expected {what}");
         let length = |fixed: &Option<usize>, found: usize, out: &mut Vec<u8>| match *fixed {

@@ -1,4 +1,7 @@
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{Arc, Mutex, OnceLock, PoisonError},
+};
 
 use jam_types::Hash;
 use polkavm::{
@@ -86,6 +89,8 @@ pub(super) fn bare_code(code: &[u8]) -> Option<ProgramBlob> {
 pub(crate) struct Program {
     /// `None` if the preimage is no program, which the paper treats as a panic.
     pub(super) code: Option<(Module, ProgramBlob)>,
+    /// Whether it pays for a whole basic block on entering it. The interpreter can count instructions itself.
+    pub(super) prepays: bool,
 }
 
 impl Program {
@@ -105,9 +110,18 @@ impl Program {
     }
 
     fn compile(backend: Backend, preimage: &[u8]) -> Result<Self> {
-        let Some(blob) = parse(preimage) else { return Ok(Self { code: None }) };
-        let engine = if backend == Backend::Recompiler { recompiler()? } else { interpreter()? };
-        Ok(Self { code: Some((Module::from_blob(engine, &module_config(), blob.clone())?, blob)) })
+        let Some(blob) = parse(preimage) else { return Ok(Self { code: None, prepays: false }) };
+        if backend == Backend::Recompiler {
+            // The recompiler panics on a branch to beyond the code, which is only a trap to the interpreter.
+            let engine = recompiler()?;
+            let compile = AssertUnwindSafe(|| Module::from_blob(engine, &module_config(), blob.clone()));
+            if let Ok(Ok(module)) = catch_unwind(compile) {
+                return Ok(Self { code: Some((module, blob)), prepays: true });
+            }
+        }
+        let module =
+            Module::from_blob(interpreter()?, module_config().set_per_instruction_metering(true), blob.clone())?;
+        Ok(Self { code: Some((module, blob)), prepays: false })
     }
 }
 

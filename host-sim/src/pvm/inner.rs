@@ -33,7 +33,7 @@ pub(crate) enum InnerExit {
 pub(crate) struct InnerMachine {
     instance: RawInstance,
     pub(crate) code: ProgramBlob,
-    /// Where it continues; after a halt or a panic, the last instruction.
+    /// Where it continues, or where it panicked.
     pub(crate) pc: u32,
     /// An [`Access`] for each page up to the highest ever mapped.
     access: Vec<u8>,
@@ -44,9 +44,18 @@ pub(crate) struct InnerMachine {
 impl InnerMachine {
     /// `None` if `code` is no program.
     pub(crate) fn new(code: &[u8], pc: u32) -> Result<Option<Self>> {
+        Self::build(code, pc, false)
+    }
+
+    /// A slower machine that knows at which instruction it halted, which PolkaVM otherwise does not say.
+    pub(crate) fn stepping(code: &[u8], pc: u32) -> Result<Option<Self>> {
+        Self::build(code, pc, true)
+    }
+
+    fn build(code: &[u8], pc: u32, stepping: bool) -> Result<Option<Self>> {
         let Some(code) = bare_code(code) else { return Ok(None) };
         let mut config = ModuleConfig::new();
-        config.set_page_size(PAGE).set_dynamic_paging(true);
+        config.set_page_size(PAGE).set_dynamic_paging(true).set_step_tracing(stepping);
         config.set_gas_metering(Some(GasMeteringKind::Sync)).set_per_instruction_metering(true);
         let instance = Module::from_blob(interpreter()?, &config, code.clone())?.instantiate()?;
         Ok(Some(Self { instance, code, pc, access: Vec::new(), resident: BTreeSet::new() }))
@@ -120,13 +129,16 @@ impl InnerMachine {
         let granted = (*gas).min(i64::MAX as u64 / 2);
         self.instance.set_gas(granted as i64);
         Reg::ALL.into_iter().zip(*registers).for_each(|(register, value)| self.instance.set_reg(register, value));
+        self.instance.set_next_program_counter(ProgramCounter(self.pc));
         let exit = loop {
-            self.instance.set_next_program_counter(ProgramCounter(self.pc));
             let interrupt = self.instance.run()?;
-            self.pc = self.instance.program_counter().map_or(self.pc, |pc| pc.0);
+            if interrupt != InterruptKind::Finished {
+                self.pc = self.instance.program_counter().map_or(self.pc, |pc| pc.0);
+            }
             match interrupt {
                 InterruptKind::Finished => break InnerExit::Halt,
-                InterruptKind::Trap | InterruptKind::Step => break InnerExit::Panic,
+                InterruptKind::Step => {}
+                InterruptKind::Trap => break InnerExit::Panic,
                 InterruptKind::NotEnoughGas => break InnerExit::OutOfGas,
                 InterruptKind::Ecalli(index) => {
                     self.pc = self.instance.next_program_counter().map_or(self.pc, |pc| pc.0);
@@ -139,6 +151,7 @@ impl InnerMachine {
                     }
                     // The instruction runs again, and is paid once.
                     self.instance.set_gas(self.instance.gas() + 1);
+                    self.instance.set_next_program_counter(ProgramCounter(self.pc));
                 }
             }
         };

@@ -1,4 +1,4 @@
-//! The paper charges each instruction as it runs, while PolkaVM prepays a whole basic block. So the machine is lent
+//! The paper charges each instruction as it runs, while the recompiler prepays a whole basic block. So it is lent
 //! more gas than any block costs, and at every stop the loan and the unexecuted rest of the block are taken off.
 //! A program may thus run a little past its limit, but no host call or output of that stretch is ever seen.
 
@@ -141,11 +141,20 @@ impl Program {
         instance.set_host_side_aux_write_protect(true)?;
         instance.prepare_call_untyped(ProgramCounter(entry), &[address.into(), arguments.len() as u64]);
 
+        let mut prepaid = 0;
+        if self.prepays && skipped > 0 {
+            // Entering mid-block costs the whole block, unless its rest compiled to nothing. Then it is passed for free.
+            instance.set_gas(0);
+            instance.run()?;
+            prepaid = if instance.program_counter().is_some() { 1 + instructions_after(blob, entry) } else { -skipped };
+        }
+
         let mut execution = Execution {
             machine: Machine { instance, gas_left: gas.into() },
             blob,
             observe,
-            prepaid: -skipped,
+            prepays: self.prepays,
+            prepaid,
             rest_of_block: HashMap::new(),
             log_bytes: 0,
             run: Run::default(),
@@ -164,6 +173,7 @@ struct Execution<'a> {
     machine: Machine,
     blob: &'a ProgramBlob,
     observe: Observe,
+    prepays: bool,
     /// Instructions that PolkaVM has charged and not yet run. Negative before an entry into the middle of a block.
     prepaid: i64,
     /// The instructions that follow each `ecalli` in its block.
@@ -184,6 +194,7 @@ impl Execution<'_> {
             let charged = granted - self.machine.instance.gas();
             let pc = self.machine.instance.program_counter().map(|pc| pc.0);
             let prepaid = match (&interrupt, pc) {
+                _ if !self.prepays => 0,
                 (InterruptKind::Ecalli(_), Some(pc)) => self.instructions_after_call(pc),
                 (InterruptKind::Trap, Some(pc)) => instructions_after(self.blob, pc),
                 (InterruptKind::NotEnoughGas, None) => self.prepaid,

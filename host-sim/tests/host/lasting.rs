@@ -1,0 +1,180 @@
+use std::{
+    env, fs,
+    io::{BufRead, BufReader},
+    path::Path,
+    process::{Command, Stdio},
+};
+
+use host_sim::{Config, Error, Simulator, StoreError};
+use jam_codec::Encode;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::kit::*;
+
+fn open(folder: &Path) -> Simulator {
+    Simulator::open(folder, Config::tiny()).unwrap()
+}
+
+fn refusal(folder: &Path) -> StoreError {
+    match Simulator::open_existing(folder, Config::tiny()) {
+        Err(Error::Store(error)) => error,
+        other => panic!("{other:?}"),
+    }
+}
+
+/// Relays the next number, and notes it in the caller's own records too.
+fn count_on(chain: &mut Simulator) -> host_sim::Result<u32> {
+    let next = last(chain.best()).map_or(0, u32::from_le_bytes) + 1;
+    relay_value(chain, &next.to_le_bytes());
+    chain.user_put(b"count", next.encode());
+    chain.user_put(&next.to_be_bytes(), vec![next as u8; 40_000]);
+    chain.commit().map(|()| next)
+}
+
+/// Reads everything that [`count_on`] wrote, and returns the count.
+fn check(folder: &Path) -> host_sim::Result<u32> {
+    let chain = Simulator::open_existing(folder, Config::tiny())?;
+    let count = u32::from_le_bytes(chain.best().value(RELAY, b"last")?.unwrap()[..].try_into().unwrap());
+    assert_eq!(chain.user_get(b"count")?.unwrap(), count.encode());
+    assert_eq!(chain.user_scan(&[0])?.len(), count as usize);
+    assert_eq!(chain.user_get(&count.to_be_bytes())?.unwrap(), vec![count as u8; 40_000]);
+    assert_eq!(chain.yields_of(RELAY)?.len(), count as usize);
+    assert_eq!(chain.audit(chain.stored_reports()?[count as usize - 1])?.difference, None);
+    Ok(count)
+}
+
+fn counted_to(count: u32) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    let mut chain = equip(open(folder.path()));
+    for next in 1..=count {
+        assert_eq!(count_on(&mut chain).unwrap(), next);
+    }
+    folder
+}
+
+#[test]
+fn a_chain_reopened_after_every_block_ends_where_an_unbroken_one_does() {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut unbroken, mut disputes) = (chain(Config::tiny()), 0);
+    equip(open(folder.path())).commit().unwrap();
+    for round in 0..50 {
+        // The folder keeps the parameters that it was created with.
+        let mut reopened = Simulator::open(folder.path(), Config::default()).unwrap();
+        for chain in [&mut unbroken, &mut reopened] {
+            chain.set_audit_delay(2);
+            if round % 20 == 5 {
+                chain.lie_about_next(|report| report.auth_gas_used += 1);
+            }
+            chain.submit(round % 2, &package(chain, &[round as u8; 4]), &[]).unwrap();
+            disputes += chain.author_block().unwrap().disputes.len();
+            chain.commit().unwrap();
+        }
+        assert_eq!((reopened.context(), last(reopened.finalized())), (unbroken.context(), last(unbroken.finalized())));
+        assert_eq!(reopened.yields_of(RELAY).unwrap(), unbroken.yields_of(RELAY).unwrap());
+    }
+    assert_eq!(disputes, 6);
+}
+
+#[test]
+fn what_is_not_committed_is_not_kept() {
+    let folder = counted_to(1);
+    let mut chain = open(folder.path());
+    relay_value(&mut chain, b"lost");
+    chain.user_delete(b"count");
+    assert_eq!(chain.user_get(b"count").unwrap(), None);
+    assert!(matches!(refusal(folder.path()), StoreError::Locked(_)));
+    drop(chain);
+    assert_eq!(check(folder.path()).unwrap(), 1);
+    assert!(matches!(refusal(&folder.path().join("absent")), StoreError::Missing(_)));
+}
+
+#[test]
+fn a_newer_or_cut_file_is_refused_and_left_alone() {
+    let folder = counted_to(1);
+    let path = folder.path().join("chain.db");
+    let good = fs::read(&path).unwrap();
+    let newer = [&good[..12], &[2], &good[13..]].concat();
+    for contents in [&newer[..], &good[..good.len() / 2], &good[..100], &[], &[7; 9000]] {
+        fs::write(&path, contents).unwrap();
+        match refusal(folder.path()) {
+            StoreError::NewerFormat { found: 2, known: 1, .. } => assert_eq!(contents, newer),
+            error => assert!(matches!(error, StoreError::Damaged { .. }) && contents != newer, "{error}"),
+        }
+        assert_eq!(fs::read(&path).unwrap(), contents);
+    }
+}
+
+#[test]
+fn damage_is_reported_or_harmless() {
+    let folder = counted_to(3);
+    let path = folder.path().join("chain.db");
+    let (good, mut rng, mut reported) = (fs::read(&path).unwrap(), ChaCha8Rng::seed_from_u64(3), 0);
+    let used: Vec<_> = (0..good.len()).step_by(512).filter(|&at| good[at..at + 504] != [0; 504]).collect();
+    for round in 0..60 {
+        let (mut bad, block) = (good.clone(), used[if round < 4 { round } else { rng.random_range(0..used.len()) }]);
+        match round % 2 {
+            0 => bad[block + rng.random_range(16..512)] ^= 1 << rng.random_range(0..8),
+            _ => bad[block..block + 512].fill(0),
+        }
+        fs::write(&path, bad).unwrap();
+        match check(folder.path()) {
+            Ok(count) => assert_eq!(count, 3),
+            Err(Error::Store(StoreError::Damaged { .. })) => reported += 1,
+            Err(error) => panic!("{error}"),
+        }
+    }
+    assert!(reported > 20, "{reported}");
+}
+
+/// Counts in the folder that the test gives it, until it is killed or cannot commit.
+#[test]
+#[ignore = "the child process of the two tests below"]
+fn writer() {
+    let Some(folder) = env::var_os("COUNT_IN") else { return };
+    let mut chain = open(folder.as_ref());
+    loop {
+        match count_on(&mut chain) {
+            Ok(count) => println!("committed {count}"),
+            Err(error) => return println!("failed: {error}"),
+        }
+    }
+}
+
+const WRITER: [&str; 5] = ["--exact", "lasting::writer", "--ignored", "--nocapture", "--quiet"];
+
+fn committed(line: &str) -> Option<u32> {
+    line.strip_prefix("committed ")?.parse().ok()
+}
+
+#[test]
+fn a_killed_writer_leaves_its_last_commit() {
+    let (folder, mut rng) = (counted_to(1), ChaCha8Rng::seed_from_u64(4));
+    for _ in 0..12 {
+        let mut command = Command::new(env::current_exe().unwrap());
+        let mut child = command.args(WRITER).env("COUNT_IN", folder.path()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut counts = BufReader::new(child.stdout.take().unwrap()).lines().filter_map(|line| committed(&line.ok()?));
+        let first = counts.next().unwrap();
+        std::thread::sleep(std::time::Duration::from_micros(rng.random_range(0..40_000)));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        let told = counts.last().unwrap_or(first);
+        assert!((told..=told + 1).contains(&check(folder.path()).unwrap()));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_full_disk_leaves_the_last_commit() {
+    let folder = counted_to(1);
+    // A limit on the size of files stands in for the disk. It would stop the recompiler's shared memory too.
+    let blocks = fs::metadata(folder.path().join("chain.db")).unwrap().len() / 512 + 4000;
+    let mut command = Command::new("sh");
+    command.args(["-c", r#"trap "" XFSZ; ulimit -f "$0"; exec "$@""#, &blocks.to_string()]);
+    command.arg(env::current_exe().unwrap()).args(WRITER).env("COUNT_IN", folder.path());
+    let output = String::from_utf8(command.output().unwrap().stdout).unwrap();
+    assert!(output.contains("failed: there is no space left"), "{output}");
+    let count = output.lines().filter_map(committed).next_back().unwrap_or(1);
+    assert_eq!(check(folder.path()).unwrap(), count);
+    assert_eq!(count_on(&mut open(folder.path())).unwrap(), count + 1);
+}

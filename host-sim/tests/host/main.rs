@@ -1,0 +1,10 @@
+//! The host through its public interface, with small hand-assembled services.
+
+mod accumulate;
+mod chain;
+mod conformance;
+mod disputes;
+mod kit;
+mod lasting;
+mod node;
+mod refine;
