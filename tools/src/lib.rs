@@ -18,6 +18,8 @@ pub mod key;
 #[doc(hidden)]
 pub mod operator;
 #[doc(hidden)]
+pub mod profile;
+#[doc(hidden)]
 pub mod source;
 #[doc(hidden)]
 pub mod terms;

@@ -14,6 +14,7 @@ use polkavm_common::program::find_start_of_basic_block;
 use super::{
     Exit, HostCall, Log, Observe, Program, Run, calls,
     engine::{MAX_ARGUMENTS, PAGE},
+    stack::Unwinder,
 };
 use crate::{Error, Result};
 
@@ -186,7 +187,7 @@ impl Execution<'_> {
     fn finish(&mut self, host: &mut impl Host) -> Result<Vec<u8>, Stop> {
         let loan = self.blob.code().len() as i64 + 2;
         let mut slice = self.observe.sample_gas.map_or(i64::MAX / 2, |gas| gas.clamp(1, 1 << 60) as i64);
-        let (interval, mut unsampled) = (slice, 0);
+        let (interval, mut unwinder) = (slice, Unwinder::default());
         loop {
             let granted = (self.machine.gas_left + i128::from(loan)).min(slice.into()) as i64;
             self.machine.instance.set_gas(granted);
@@ -204,7 +205,6 @@ impl Execution<'_> {
             self.prepaid = prepaid;
             self.machine.gas_left -= i128::from(executed);
             self.machine.charge(0)?;
-            unsampled += executed;
             slice -= charged;
             match interrupt {
                 InterruptKind::Finished => {
@@ -213,8 +213,10 @@ impl Execution<'_> {
                 }
                 InterruptKind::Ecalli(index) => self.host_call(index, host)?,
                 InterruptKind::NotEnoughGas => {
-                    if let (Some(pc), Some(_), 1..) = (pc, self.observe.sample_gas, unsampled) {
-                        *self.run.samples.entry(pc).or_default() += std::mem::take(&mut unsampled) as u64;
+                    // The interval ends inside the block that could not be paid for.
+                    if let (Some(pc), Some(_)) = (pc, self.observe.sample_gas) {
+                        let stack = unwinder.stack(self.blob, &self.machine.instance, pc);
+                        *self.run.samples.entry(stack).or_default() += interval as u64;
                     }
                     slice = slice.saturating_add(interval).min(i64::MAX / 2);
                 }

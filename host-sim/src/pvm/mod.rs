@@ -4,6 +4,7 @@ pub(crate) mod calls;
 mod engine;
 mod inner;
 mod machine;
+mod stack;
 #[cfg(test)]
 mod tests;
 
@@ -39,8 +40,8 @@ pub struct Run {
     pub logs: Vec<Log>,
     /// Its first million host calls, if [`Observe::host_calls`] is set.
     pub host_calls: Vec<HostCall>,
-    /// Gas by the code offset at which it was sampled, if [`Observe::sample_gas`] is set.
-    pub samples: BTreeMap<u32, u64>,
+    /// Gas by call stack (code offsets, innermost first), if [`Observe::sample_gas`] is set.
+    pub samples: BTreeMap<Vec<u32>, u64>,
 }
 
 /// What to record of a run. It changes neither results nor gas.
@@ -48,7 +49,7 @@ pub struct Run {
 pub struct Observe {
     /// Record each host call.
     pub host_calls: bool,
-    /// Note the running basic block each time that about this much gas has been used.
+    /// Note the call stack each time that about this much gas has been used.
     pub sample_gas: Option<u64>,
 }
 

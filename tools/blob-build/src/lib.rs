@@ -15,5 +15,8 @@ pub use probe::{Measured, Probe};
 mod sources;
 pub use sources::metadata;
 
+mod symbols;
+pub use symbols::symbol_file;
+
 mod toolchain;
 pub use toolchain::{Toolchain, target_dir};

@@ -3,7 +3,7 @@
 use std::{fs, path::Path, process::ExitCode};
 
 use anyhow::{Context, Result};
-use blob_build::{Guest, Toolchain, link, metadata, target_dir};
+use blob_build::{Guest, Toolchain, link, metadata, symbol_file, target_dir};
 use clap::Parser;
 
 /// Builds the PolkaVM blobs from source, into service/blobs.
@@ -36,11 +36,15 @@ fn run(Arguments { mut guests, clippy }: Arguments) -> Result<()> {
 fn build(toolchain: &Toolchain, guest: Guest) -> Result<()> {
     // Before compiling, so that a file edited meanwhile leaves the blob stale rather than seemingly fresh.
     let metadata = format!("{} {}", metadata(guest)?, toolchain.version);
-    let linked = link(guest, &fs::read(toolchain.build(guest)?)?, &metadata)?;
+    let elf = fs::read(toolchain.build(guest)?)?;
+    let linked = link(guest, &elf, &metadata)?;
     let built = target_dir().join(guest.name());
     write(&built.with_extension("polkavm"), &linked.symbols)?;
     let path = guest.released_path().unwrap_or_else(|| built.with_extension("jam"));
     write(&path, &linked.jam)?;
+    if guest == Guest::Service {
+        write(&path.with_extension("symbols"), symbol_file(&linked, &elf)?.as_bytes())?;
+    }
     let hash = blake2b_simd::Params::new().hash_length(32).hash(&linked.jam);
     println!("{}: {} bytes, code hash 0x{}", path.display(), linked.jam.len(), hash.to_hex());
     Ok(())

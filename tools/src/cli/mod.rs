@@ -1,6 +1,7 @@
 //! The command line. Each command has a file with its `Args` and its `run`.
 
 mod keys;
+mod profile;
 mod record;
 mod target;
 mod validate;
@@ -35,6 +36,7 @@ enum Command {
     Validate(Box<validate::Args>),
     Record(record::Args),
     Keys(keys::Args),
+    Profile(Box<profile::Args>),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  jam-rollup completions bash > ~/.local/share/bash-completion/completions/jam-rollup"
@@ -50,6 +52,7 @@ impl Command {
             Self::Validate(args) => validate::run(*args).await,
             Self::Record(args) => record::run(args).await,
             Self::Keys(args) => keys::run(&args),
+            Self::Profile(args) => profile::run(*args).await,
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "jam-rollup", &mut script);
