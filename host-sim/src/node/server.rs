@@ -7,7 +7,10 @@ use std::{
 };
 
 use jam_std_common::RpcServer;
-use jsonrpsee::server::{BatchRequestConfig, ServerConfig, ServerHandle};
+use jsonrpsee::{
+    Methods,
+    server::{BatchRequestConfig, ServerConfig, ServerHandle},
+};
 use tokio::{
     sync::oneshot,
     task::JoinHandle,
@@ -23,17 +26,23 @@ const MAX_CONNECTIONS: u32 = 100;
 const MAX_BATCH: u32 = 256;
 
 /// The settings of [`serve`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct ServeOptions {
     /// Where to listen. By default JIP-2's port, 19800, on loopback.
     pub address: SocketAddr,
     /// How often a block is authored and committed; six seconds by default.
     pub slot_duration: Duration,
+    /// The caller's own methods, served beside those of JIP-2.
+    pub methods: Methods,
 }
 
 impl Default for ServeOptions {
     fn default() -> Self {
-        Self { address: (Ipv4Addr::LOCALHOST, 19800).into(), slot_duration: Duration::from_secs(6) }
+        Self {
+            address: (Ipv4Addr::LOCALHOST, 19800).into(),
+            slot_duration: Duration::from_secs(6),
+            methods: Methods::new(),
+        }
     }
 }
 
@@ -61,7 +70,9 @@ pub async fn serve(node: LocalNode, options: ServeOptions) -> Result<Server> {
     let at = |error: io::Error| Error::Serve(io::Error::new(error.kind(), format!("{}: {error}", options.address)));
     let listener = listener.map_err(at)?;
     let address = listener.local_addr().map_err(at)?;
-    let rpc = listener.start(LocalNode { served: true, ..node.clone() }.into_rpc());
+    let mut methods = LocalNode { served: true, ..node.clone() }.into_rpc();
+    methods.merge(options.methods).map_err(|error| Error::Serve(io::Error::other(error)))?;
+    let rpc = listener.start(methods);
     let (stop_clock, stopped) = oneshot::channel();
     let clock = tokio::spawn(keep_time(node.clone(), options.slot_duration, stopped));
     Ok(Server { address, node, rpc, clock, stop_clock })

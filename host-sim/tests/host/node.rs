@@ -14,8 +14,12 @@ use jsonrpsee::{
 
 use crate::kit::*;
 
+fn any_port(slot_duration: Duration) -> ServeOptions {
+    ServeOptions { address: "127.0.0.1:0".parse().unwrap(), slot_duration, ..ServeOptions::default() }
+}
+
 async fn connect(chain: Simulator) -> (Server, WsClient) {
-    let options = ServeOptions { address: "127.0.0.1:0".parse().unwrap(), slot_duration: Duration::from_millis(30) };
+    let options = any_port(Duration::from_millis(30));
     let server = host_sim::serve(LocalNode::new(chain), options).await.unwrap();
     let client = WsClientBuilder::new().max_request_size(32 << 20).build(format!("ws://{}", server.address()));
     (server, client.await.unwrap())
@@ -89,8 +93,8 @@ async fn a_full_bundle_fits_a_request_and_http_is_served_too() {
     let mut package = package(&chain, b"abcd");
     package.items[0] = item(RELAY, &relay(), b"abcd", &data);
     let node = LocalNode::new(chain);
-    let options = ServeOptions { address: "127.0.0.1:0".parse().unwrap(), slot_duration: Duration::from_secs(3600) };
-    let server = host_sim::serve(node.clone(), options).await.unwrap();
+    let options = any_port(Duration::from_secs(3600));
+    let server = host_sim::serve(node.clone(), options.clone()).await.unwrap();
     let client =
         WsClientBuilder::new().max_request_size(32 << 20).build(format!("ws://{}", server.address())).await.unwrap();
     client.submit_work_package(0, &package, &data).await.unwrap();
