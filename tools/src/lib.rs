@@ -4,6 +4,7 @@
 //! tests and benchmark, and change without notice.
 
 mod cli;
+mod follow;
 
 #[doc(hidden)]
 pub mod builder;

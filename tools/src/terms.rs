@@ -177,6 +177,17 @@ impl Terms {
         }
     }
 
+    /// These flags, and for those left out what another rollup has.
+    pub(crate) fn or_those_of(&self, config: &Config) -> Self {
+        Self {
+            chain: self.chain.clone(),
+            mode: self.mode.or(Some(ModeName::of(&config.mode))),
+            availability: self.availability.or(Some(config.availability.into())),
+            window: self.window.or(Some(config.window)),
+            code_cache: self.code_cache.or(Some(config.code_cache)),
+        }
+    }
+
     /// The rollup that `id` names, or else the one that the state folder has for this chain.
     pub(crate) async fn existing(&self, service: &Service, chain: &Chain, id: Option<Hash>) -> Result<Option<Config>> {
         let Some(id) = id.or(service.rollup_of_chain(chain.id)?) else { return Ok(None) };

@@ -1,8 +1,13 @@
 //! The command line. Each command has a file with its `Args` and its `run`.
 
+mod daemon;
+mod demo;
+mod follow;
 mod keys;
 mod profile;
+mod manage;
 mod record;
+mod status;
 mod target;
 mod validate;
 
@@ -33,7 +38,15 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Demo(demo::Args),
     Validate(Box<validate::Args>),
+    Follow(Box<follow::Args>),
+    Status(status::Status),
+    Block(status::BlockArgs),
+    Deploy(manage::Deploy),
+    Register(Box<manage::Register>),
+    Fund(manage::Fund),
+    Close(manage::Close),
     Record(record::Args),
     Keys(keys::Args),
     Profile(Box<profile::Args>),
@@ -49,7 +62,15 @@ enum Command {
 impl Command {
     async fn run(self) -> Result<ExitCode> {
         match self {
+            Self::Demo(_) => demo::run().await,
             Self::Validate(args) => validate::run(*args).await,
+            Self::Follow(args) => follow::run(*args).await,
+            Self::Status(args) => status::status(args).await,
+            Self::Block(args) => status::block(args).await,
+            Self::Deploy(args) => manage::deploy(args).await,
+            Self::Register(args) => manage::register(*args).await,
+            Self::Fund(args) => manage::fund(args).await,
+            Self::Close(args) => manage::close(args).await,
             Self::Record(args) => record::run(args).await,
             Self::Keys(args) => keys::run(&args),
             Self::Profile(args) => profile::run(*args).await,

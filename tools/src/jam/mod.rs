@@ -79,7 +79,7 @@ impl Jam {
     /// Authors the next block of an embedded chain, or waits for that of a remote one.
     pub async fn next_block(&self) -> Result<()> {
         const POLL: Duration = Duration::from_millis(50);
-        const PATIENCE_SLOTS: u64 = 20;
+        const PATIENCE_SLOTS: u32 = 20;
         if let Some(node) = self.local() {
             node.author_block()?;
             // Nothing above ever waits, and a signal must get its turn.
@@ -90,8 +90,8 @@ impl Jam {
         let slot = Duration::from_secs(self.parameters.slot_period_sec.into());
         let start = tokio::time::Instant::now();
         while self.node.best_block().await? == before {
-            if start.elapsed() > slot * PATIENCE_SLOTS as u32 {
-                bail!("the JAM node has had no new block for {PATIENCE_SLOTS} slots");
+            if start.elapsed() > slot * PATIENCE_SLOTS {
+                bail!(NodeError::Other(format!("the JAM node has had no new block for {PATIENCE_SLOTS} slots")));
             }
             // A development node's slots are short, so start eagerly and back off.
             tokio::time::sleep((start.elapsed() / 4).clamp(POLL, POLL.max(slot / 8))).await;

@@ -144,6 +144,11 @@ impl Operator {
         self.feed.end = last;
     }
 
+    /// Sends blocks from now on without waiting for their package to fill.
+    pub fn stop_waiting(&mut self) {
+        self.settings.max_delay = Duration::ZERO;
+    }
+
     /// What has happened since the last call.
     pub fn take_events(&mut self) -> Vec<Event> {
         std::mem::take(&mut self.events)

@@ -1,0 +1,131 @@
+//! `follow`.
+
+use std::{ffi::OsString, net::SocketAddr, path::PathBuf, process::ExitCode, time::Duration};
+
+use alloy_primitives::B256;
+use anyhow::{Context, Result};
+use jam_rollup_service::MAX_BATCH;
+use tokio::sync::OnceCell;
+use tracing::{error, info};
+
+use super::{
+    daemon,
+    target::{Sender, Target},
+};
+use crate::{
+    failure::Failure,
+    follow::{Link, Plan, follow},
+    jam::Access,
+    operator::Settings,
+    source::{self, Head},
+    terms::Terms,
+};
+
+/// Follow a rollup's node, and keep validating its blocks
+///
+/// Cuts packages by size and by delay, supplies preimages, and sends again what was lost. It may be killed at any
+/// moment, and goes on where the chain is. It stops for good only at a block that the service refuses (exit 1), or
+/// at a reorganisation of validated blocks or another fault that waiting cannot mend (exit 2).
+#[derive(Debug, clap::Args)]
+#[command(
+    args_override_self = true,
+    after_help = "Examples:
+  jam-rollup follow http://127.0.0.1:8545 --state chain/
+  jam-rollup follow --config follow.toml"
+)]
+pub(super) struct Args {
+    /// The rollup's node: its URL, or env:NAME if a variable holds that
+    #[arg(value_name = "URL")]
+    url: Option<OsString>,
+    /// The URL as the configuration gives it.
+    #[arg(long, hide = true)]
+    source: Option<OsString>,
+    /// A TOML file whose keys are these flags, and `source` for the URL. Flags take precedence
+    #[arg(long, value_name = "FILE")]
+    pub(super) config: Option<PathBuf>,
+    /// Which of the node's heads to follow
+    #[arg(long, value_enum, default_value_t)]
+    head: Head,
+    #[command(flatten)]
+    terms: Terms,
+    /// The rollup to continue [default: the state folder's rollup for this chain, or a new one]
+    #[arg(long, value_name = "ID")]
+    rollup: Option<B256>,
+    /// The first block of a new rollup [default: the head]
+    #[arg(long, value_name = "N")]
+    from: Option<u64>,
+    /// Stop once this block is available
+    #[arg(long, value_name = "N")]
+    to: Option<u64>,
+    /// How many cores to use when behind
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=32))]
+    cores: u16,
+    /// The most blocks in a package [default: as many as fit]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    blocks_per_package: Option<u64>,
+    /// How long a block may wait for its package to fill
+    #[arg(long, value_name = "MS", default_value_t = 6000)]
+    max_delay_ms: u64,
+    /// How often to ask the node for its head when there is nothing to do
+    #[arg(long, value_name = "MS", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
+    poll_ms: u64,
+    /// On a node, pay for deposits as they fall due, as `fund` does. The embedded chain always does
+    #[arg(long)]
+    top_up: bool,
+    /// Where to serve /health and /metrics
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9127")]
+    listen: SocketAddr,
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    sender: Sender,
+    #[command(flatten)]
+    rpc: source::Options,
+}
+
+pub(super) async fn run(args: Args) -> Result<ExitCode> {
+    let plan = Plan {
+        source: args.url.clone().or(args.source.clone()).context("name the rollup's node, by its URL")?,
+        rpc: args.rpc.clone(),
+        head: args.head,
+        terms: args.terms.clone(),
+        rollup: args.rollup.map(Into::into),
+        from: args.from,
+        until: args.to,
+        poll: Duration::from_millis(args.poll_ms),
+        listen: args.listen,
+    };
+    daemon::start_logs();
+    let stop = daemon::stop_signal()?;
+    // The folder is opened once, which also keeps other processes out. A node is dialled anew each time.
+    let embedded = OnceCell::new();
+    let connect = async || {
+        let open = || args.target.open(Access::Create);
+        let service =
+            if args.target.state.is_some() { embedded.get_or_try_init(open).await?.clone() } else { open().await? };
+        let jam = &service.jam;
+        let settings = Settings {
+            cores: args.sender.cores(jam, args.cores)?,
+            pipelined: true,
+            blocks_per_package: args.blocks_per_package.map_or(MAX_BATCH, |it| it.try_into().unwrap_or(MAX_BATCH)),
+            max_delay: Duration::from_millis(args.max_delay_ms),
+            top_up: args.top_up || jam.local().is_some(),
+            reorganisations: true,
+        };
+        Ok(Link { key: args.sender.key(jam)?, assign: args.sender.assigns(jam), settings, service })
+    };
+    let outcome = tokio::select! {
+        outcome = follow(&plan, connect) => outcome,
+        () = stop => {
+            info!("stopping");
+            Ok(())
+        }
+    };
+    Ok(outcome.map_err(Failure::from).map_or_else(
+        |Failure { status, block, kind, message }| {
+            error!(block, kind, error = message, "stopped");
+            status.into()
+        },
+        |()| ExitCode::SUCCESS,
+    ))
+}

@@ -1,0 +1,138 @@
+//! What the daemon measures of itself.
+
+use std::{
+    sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicU64},
+    time::{Duration, Instant},
+};
+
+use jam_rollup_service::wire::Rollup;
+use prometheus_client::{
+    encoding::text::encode,
+    metrics::{counter::Counter, family::Family, gauge::Gauge},
+    registry::Registry,
+};
+
+use crate::operator::Event;
+
+/// A step builds at most one package for each core, and waits for at most one slot.
+const MAX_SILENCE: Duration = Duration::from_secs(300);
+
+type Level = Gauge<u64, AtomicU64>;
+
+#[derive(Debug, Default)]
+pub(super) struct Metrics {
+    head: Level,
+    oldest: Level,
+    available: Level,
+    validated: Level,
+    lag: Level,
+    balance: Level,
+    locked: Level,
+    packages: Counter,
+    blocks: Counter,
+    bundle_bytes: Counter,
+    refine_gas: Counter,
+    accumulate_gas: Counter,
+    evm_gas: Counter,
+    faults: Family<[(&'static str, &'static str); 1], Counter>,
+    steps: Counter,
+    health: Mutex<Health>,
+}
+
+#[derive(Debug, Default)]
+struct Health {
+    last_step: Option<Instant>,
+    trouble: Option<String>,
+}
+
+impl Metrics {
+    pub(super) fn observe(&self, rollup: &Rollup) {
+        self.oldest.set(rollup.oldest);
+        self.available.set(rollup.available);
+        self.validated.set(rollup.validated.number);
+        self.balance.set(rollup.balance);
+        self.locked.set(rollup.locked);
+    }
+
+    pub(super) fn step(&self, head: u64, rollup: &Rollup) {
+        self.observe(rollup);
+        self.head.set(head);
+        self.lag.set(head.saturating_sub(rollup.available));
+        self.steps.inc();
+        *self.lock() = Health { last_step: Some(Instant::now()), trouble: rollup.stall.map(|it| it.to_string()) };
+    }
+
+    pub(super) fn steps(&self) -> u64 {
+        self.steps.get()
+    }
+
+    pub(super) fn record(&self, event: &Event) {
+        match event {
+            Event::Slot { accumulate_gas, .. } => drop(self.accumulate_gas.inc_by(*accumulate_gas)),
+            Event::Resend { .. } => self.fault("resend"),
+            Event::Package(landed) => {
+                self.packages.inc();
+                self.blocks.inc_by(landed.hashes.len() as u64);
+                self.bundle_bytes.inc_by(landed.cost.bundle_bytes.into());
+                self.refine_gas.inc_by(landed.cost.refine_gas);
+                self.evm_gas.inc_by(landed.evm_gas);
+            }
+        }
+    }
+
+    pub(super) fn interrupted(&self, error: String) {
+        self.fault("node");
+        self.lock().trouble = Some(error);
+    }
+
+    /// What is wrong, if anything.
+    pub(super) fn trouble(&self) -> Option<String> {
+        let health = self.lock();
+        health.trouble.clone().or_else(|| match health.last_step {
+            None => Some("starting".into()),
+            Some(at) => (at.elapsed() > MAX_SILENCE).then(|| format!("no step for {} s", at.elapsed().as_secs())),
+        })
+    }
+
+    /// The OpenMetrics text that Prometheus reads.
+    pub(super) fn render(&self) -> String {
+        let mut registry = Registry::with_prefix("jam_rollup");
+        for (name, help, level) in [
+            ("head_block", "The head of the rollup's node", &self.head),
+            ("oldest_block", "a, the oldest block held", &self.oldest),
+            ("available_block", "b, the newest block that is validated and available", &self.available),
+            ("validated_block", "v, the newest validated block", &self.validated),
+            ("lag_blocks", "The head less b", &self.lag),
+            ("balance", "The rollup's balance, deposits included", &self.balance),
+            ("deposits", "The part of the balance that deposits lock", &self.locked),
+        ] {
+            registry.register(name, help, level.clone());
+        }
+        for (name, help, counter) in [
+            ("packages", "Packages with blocks that were accumulated", &self.packages),
+            ("blocks", "Blocks validated", &self.blocks),
+            ("bundle_bytes", "Bytes of those packages' bundles", &self.bundle_bytes),
+            ("refine_gas", "Their refine gas", &self.refine_gas),
+            ("accumulate_gas", "Accumulate gas of the whole service", &self.accumulate_gas),
+            ("evm_gas", "EVM gas of the blocks validated", &self.evm_gas),
+        ] {
+            registry.register(name, help, counter.clone());
+        }
+        // An alert on a rate needs the series before its first fault.
+        for kind in ["resend", "node"] {
+            drop(self.faults.get_or_create(&[("kind", kind)]));
+        }
+        registry.register("faults", "Packages sent again, and failures of either node", self.faults.clone());
+        let mut text = String::new();
+        encode(&mut text, &registry).expect("a string takes any text");
+        text
+    }
+
+    fn fault(&self, kind: &'static str) {
+        self.faults.get_or_create(&[("kind", kind)]).inc();
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Health> {
+        self.health.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,54 @@
+//! Serving `/health` and `/metrics`.
+
+use std::{convert::Infallible, net::SocketAddr, sync::Arc, time::Duration};
+
+use anyhow::{Context, Result};
+use hyper::{Response, StatusCode, header::CONTENT_TYPE, server::conn::http1, service::service_fn};
+use hyper_util::rt::TokioIo;
+use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
+
+use super::Metrics;
+
+const MAX_CONNECTIONS: usize = 16;
+/// Each connection gets one answer, within this time.
+const MAX_CONNECTION_TIME: Duration = Duration::from_secs(10);
+
+/// Serves in the background for as long as the process runs, and gives the address.
+pub(super) async fn serve(address: SocketAddr, metrics: Arc<Metrics>) -> Result<SocketAddr> {
+    let listener =
+        TcpListener::bind(address).await.with_context(|| format!("listening on {address} (see --listen)"))?;
+    let address = listener.local_addr()?;
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    tokio::spawn(async move {
+        while let Ok(place) = places.clone().acquire_owned().await {
+            let Ok((stream, _)) = listener.accept().await else {
+                tokio::time::sleep(Duration::from_millis(100)).await;
+                continue;
+            };
+            let metrics = metrics.clone();
+            tokio::spawn(async move {
+                let service = service_fn(|request| {
+                    std::future::ready(Ok::<_, Infallible>(answer(request.uri().path(), &metrics)))
+                });
+                let connection =
+                    http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(stream), service);
+                timeout(MAX_CONNECTION_TIME, connection).await.ok();
+                drop(place);
+            });
+        }
+    });
+    Ok(address)
+}
+
+fn answer(path: &str, metrics: &Metrics) -> Response<String> {
+    const PLAIN: &str = "text/plain; charset=utf-8";
+    let (status, kind, body) = match (path, metrics.trouble()) {
+        ("/metrics", _) => {
+            (StatusCode::OK, "application/openmetrics-text; version=1.0.0; charset=utf-8", metrics.render())
+        }
+        ("/health", None) => (StatusCode::OK, PLAIN, "ok\n".into()),
+        ("/health", Some(trouble)) => (StatusCode::SERVICE_UNAVAILABLE, PLAIN, trouble + "\n"),
+        _ => (StatusCode::NOT_FOUND, PLAIN, "see /health and /metrics\n".into()),
+    };
+    Response::builder().status(status).header(CONTENT_TYPE, kind).body(body).expect("the header is well formed")
+}
