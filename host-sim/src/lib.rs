@@ -1,4 +1,4 @@
-//! A local JAM host (Gray Paper 0.7.2) on PolkaVM. It runs any service.
+#![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
 mod accumulate;
@@ -23,6 +23,6 @@ pub use config::Config;
 pub use error::{Error, Result, StoreError};
 pub use format::{Encoding, RefineCase};
 pub use node::{LocalNode, ServeOptions, Server, serve};
-pub use pvm::{Backend, Exit, HostCall, Log, Observe, Run};
+pub use pvm::{Backend, Exit, HostCall, Log, Observe, Run, is_program};
 pub use refine::{Bundle, Import, PackageError, Preimages, RefineOptions, Refined, refine};
 pub use stf::{DisputeError, PreimageError, ReportError};

@@ -125,6 +125,11 @@ impl Program {
     }
 }
 
+/// Whether a code preimage is a program. Running anything else is a panic.
+pub fn is_program(preimage: &[u8]) -> bool {
+    parse(preimage).is_some()
+}
+
 fn parse(preimage: &[u8]) -> Option<ProgramBlob> {
     let blob = ProgramBlob::from_parts(jam_program_blob_common::ProgramBlob::from_bytes(preimage)?.into()).ok()?;
     let mut memory = MemoryMapBuilder::new(PAGE);

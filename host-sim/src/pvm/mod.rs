@@ -12,8 +12,8 @@ use std::collections::BTreeMap;
 
 use jam_codec::{Decode, Encode};
 
-pub use engine::Backend;
 pub(crate) use engine::Program;
+pub use engine::{Backend, is_program};
 pub(crate) use inner::{Access, InnerExit, InnerMachine};
 pub(crate) use machine::{Host, Invocation, Machine, Stop, instructions_after};
 
