@@ -76,7 +76,9 @@ impl<'a> Json<'a> {
 
     /// A JSON number, or a string of decimal or `0x` hex digits.
     pub(in crate::source) fn quantity(self) -> Result<U256> {
-        let text = self.string().unwrap_or(self.0.into());
+        // Some programs write 10 as 10.0. Past 15 digits such a number may have been rounded.
+        let whole = self.0.strip_suffix(".0").filter(|digits| digits.len() <= 15).unwrap_or(self.0);
+        let text = self.string().unwrap_or(whole.into());
         let number = match digits(&text) {
             Some(digits) => number(digits, 16),
             None => number(text.trim(), 10).filter(|_| !text.trim().is_empty()),
@@ -171,10 +173,12 @@ mod tests {
 
     #[test]
     fn reads_numbers_however_they_are_spelled() {
-        for text in ["10", r#""10""#, r#""0xa""#, r#""0X0A""#, r#"" 0xa ""#, r#""\u0030xa""#] {
+        for text in ["10", "10.0", r#""10""#, r#""0xa""#, r#""0X0A""#, r#"" 0xa ""#, r#""\u0030xa""#] {
             assert_eq!(Json::parse(text).unwrap().u64(), Ok(10), "{text}");
         }
-        for text in ["-1", "1.5", "true", r#""""#, r#""a""#, r#""0x1_0""#, r#""0x10000000000000000""#] {
+        for text in
+            ["-1", "1.5", "9007199254740992.0", "true", r#""""#, r#""a""#, r#""0x1_0""#, r#""0x10000000000000000""#]
+        {
             assert!(Json::parse(text).unwrap().u64().is_err(), "{text}");
         }
         let bare = format!("\"{:064}\"", 10);
