@@ -98,8 +98,7 @@ async fn traces_give_whole_witnesses_in_every_fork() {
         let node = Replay::start(&chain, TRACES);
         let blocks = fetch(&open(&node.ws_url(), &impatient()).await, chain.first(), chain.last(), &need).await;
         for block in blocks.unwrap() {
-            let fault = execute(id, &rules, &block);
-            assert!(!matches!(fault, Some(jam_rollup_op::Fault::Incomplete(_))), "block {}: {fault:?}", block.number);
+            assert_eq!(execute(id, &rules, &block), None, "block {}", block.number);
         }
     }
 }

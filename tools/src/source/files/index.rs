@@ -47,7 +47,7 @@ pub(super) struct Index {
 
 enum Finding {
     Block { number: u64, chain_id: Option<u64>, entry: Entry },
-    Broken { error: SourceError, hints: Vec<u64> },
+    Broken { error: SourceError, hints: Hints },
     NoInput(String),
 }
 
@@ -89,23 +89,34 @@ impl Index {
         ends().into_iter().flatten().min().copied().zip(ends().into_iter().flatten().max().copied())
     }
 
-    /// A hint is believed only among or beside the other blocks: `copy 2.json` is not block 2.
-    fn place_by_hints(&mut self, mut files: Vec<(Vec<u64>, SourceError)>) {
-        files.sort_by_key(|(hints, _)| hints.first().copied());
+    fn place_by_hints(&mut self, mut files: Vec<(Hints, SourceError)>) {
+        files.sort_by_key(|(hints, _)| hints.plain.or(hints.in_name.first().copied()));
         // Up and then down, so that a run of broken files is placed at either end.
         for _ in 0..2 {
             files.retain(|(hints, error)| {
-                let span = self.span().map(|(first, last)| first.saturating_sub(1)..=last.saturating_add(1));
-                let Some(&number) = hints.iter().find(|hint| span.as_ref().is_none_or(|span| span.contains(hint)))
-                else {
-                    return true;
-                };
+                let Some(number) = hints.believable(self.span()) else { return true };
                 self.broken.entry(number).or_insert_with(|| error.clone().at(number));
                 false
             });
             files.reverse();
         }
         self.unplaced = files.into_iter().map(|(_, error)| error).collect();
+    }
+}
+
+/// Numbers that may be the block of a file whose header is lost.
+struct Hints {
+    /// Its `number` member, or its whole name.
+    plain: Option<u64>,
+    in_name: Vec<u64>,
+}
+
+impl Hints {
+    /// Only a number among or beside the other blocks: `copy 2.json` is not block 2.
+    fn believable(&self, others: Option<(u64, u64)>) -> Option<u64> {
+        let Some((first, last)) = others else { return self.plain };
+        let near = first.saturating_sub(1)..=last.saturating_add(1);
+        self.plain.iter().chain(&self.in_name).copied().find(|number| near.contains(number))
     }
 }
 
@@ -174,5 +185,6 @@ fn damaged(input: Input, start: &str, error: SourceError) -> Finding {
 fn broken(input: &Input, text: &str, mut error: SourceError) -> Finding {
     let Salvage { number, stated } = document::salvage(text);
     error.block = number;
-    Finding::Broken { error: error.of(&input.name), hints: stated.into_iter().chain(input.numbers_in_name()).collect() }
+    let hints = Hints { plain: stated.or(input.name_as_number()), in_name: input.numbers_in_name() };
+    Finding::Broken { error: error.of(&input.name), hints }
 }

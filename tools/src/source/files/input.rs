@@ -73,6 +73,11 @@ impl Input {
         name.ends_with(".json") || name.parse::<u64>().is_ok()
     }
 
+    /// The number that the name is, before any extensions.
+    pub(super) fn name_as_number(&self) -> Option<u64> {
+        self.file_name().split('.').next()?.parse().ok()
+    }
+
     /// The numbers in the name, largest first, one of which may be a block's.
     pub(super) fn numbers_in_name(&self) -> Vec<u64> {
         let name = self.file_name();

@@ -209,6 +209,7 @@ fn a_broken_file_costs_no_earlier_block() {
         assert_eq!((&numbers[..], error.block), (before, block), "{error}");
         assert!(error.to_string().starts_with(name), "{error}");
     }
+    assert_eq!(["7.json", "utf16.json"].map(|name| memory(&[(name, b"{")]).unwrap_err().block), [Some(7), None]);
     let (numbers, error) = walk(&memory(&[("a", &good[0]), ("x", b"{"), ("c", &good[2])]).unwrap());
     assert_eq!((numbers, error.unwrap().kind), (vec![100], ErrorKind::Unreadable));
 }
