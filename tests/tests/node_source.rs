@@ -156,6 +156,18 @@ async fn the_best_method_is_chosen_and_named() {
 }
 
 #[tokio::test]
+async fn any_key_can_be_proved() {
+    let Some(node) = DevNode::hardhat() else { return };
+    let contract = node.transact().parse().unwrap();
+    let source = open(&node.url(), &impatient()).await;
+    let slots = [1, 2].map(alloy_primitives::B256::with_last_byte);
+    for (number, values) in [(3, [7, 0]), (5, [0, 8])] {
+        let proof = source.proof(number, contract, &slots).await.unwrap().unwrap();
+        assert_eq!(proof.slots.iter().map(|slot| slot.value.to::<u8>()).collect::<Vec<_>>(), values);
+    }
+}
+
+#[tokio::test]
 async fn heads_move_and_blocks_are_replaced() {
     let chain = Chain::synthetic(7, 9);
     let node = Replay::start(&chain, TRACES);

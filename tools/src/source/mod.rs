@@ -4,7 +4,7 @@
 
 use std::{ffi::OsStr, fmt::Debug, ops::RangeInclusive, path::PathBuf, sync::Arc};
 
-use alloy_primitives::{B256, Bytes};
+use alloy_primitives::{Address, B256, Bytes};
 use async_trait::async_trait;
 use jam_rollup_op::ChainRules;
 
@@ -78,6 +78,16 @@ pub trait Source: Debug + Send + Sync {
 
     /// The hash of the block that now has this number, if there is one.
     async fn hash_at(&self, number: u64) -> Result<Option<B256>, SourceError>;
+
+    /// A proof of any account and slots after a block. `None` from a source that has only what its blocks come with.
+    async fn proof(
+        &self,
+        _number: u64,
+        _address: Address,
+        _slots: &[B256],
+    ) -> Result<Option<AccountProof>, SourceError> {
+        Ok(None)
+    }
 }
 
 /// Opens files and folders, or one node. A node is named by its URL, or by `env:NAME` if a variable holds that.

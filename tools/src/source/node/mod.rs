@@ -2,13 +2,13 @@
 
 use std::ops::RangeInclusive;
 
-use alloy_primitives::{B256, keccak256};
+use alloy_primitives::{Address, B256, keccak256};
 use async_trait::async_trait;
 use tokio::sync::OnceCell;
 
 use super::{
-    Head, Need, Offer, Options, RollupBlock, Source, Witness,
-    decode::{Header, Json},
+    AccountProof, Head, Need, Offer, Options, RollupBlock, Source, Witness,
+    decode::{Header, Json, Keys},
     error::{ErrorKind, Result, SourceError},
 };
 
@@ -172,5 +172,15 @@ impl Source for Node {
     async fn hash_at(&self, number: u64) -> Result<Option<B256>> {
         let found = self.peek(quantity(number)).await.map_err(|error| self.endpoint.own(error.at(number)))?;
         Ok(found.map(|(_, hash)| hash))
+    }
+
+    async fn proof(&self, number: u64, address: Address, slots: &[B256]) -> Result<Option<AccountProof>> {
+        let keys = Keys::from([(address, slots.iter().copied().collect())]);
+        let proofs = async { self.proofs(&self.fetch(number).await?.header, &keys).await }.await;
+        let only = proofs.and_then(|mut proofs| match proofs.len() {
+            1 => Ok(proofs.pop()),
+            _ => Err(SourceError::malformed(format!("the node's answers about account {address:#x} disagree"))),
+        });
+        only.map_err(|error| self.endpoint.own(error.at(number)))
     }
 }
