@@ -1,7 +1,7 @@
 //! The L1 info deposit, and the fees that it sets.
 
 use crate::{
-    Fork,
+    Fork, fastlz,
     store::{Absent, Store},
     transaction::Transaction,
 };
@@ -9,11 +9,12 @@ use alloy_primitives::{Address, TxKind, U256, address};
 use op_revm::{
     L1BlockInfo, OpSpecId,
     constants::{L1_BLOCK_CONTRACT, L1_SCALAR_SLOT},
-    estimate_tx_compressed_size,
 };
 use revm::Database;
 
 const DEPOSITOR: Address = address!("deaddeaddeaddeaddeaddeaddeaddeaddead0001");
+
+const SCALE: u64 = 1_000_000;
 
 /// Whether `tx` has the fixed fields of the L1 info deposit. Its data and source come from L1.
 pub(crate) fn is_l1_info(tx: &Transaction, fork: Fork) -> bool {
@@ -37,11 +38,15 @@ pub(crate) fn fees(store: &mut Store<'_>, number: u64, fork: Fork) -> Result<L1B
     Ok(info)
 }
 
+/// Fjord's estimate of what a transaction adds to a batch, in millionths of a byte.
+pub(crate) fn estimated_size(raw: &[u8]) -> u64 {
+    (836_500 * fastlz::compressed_size(raw)).saturating_sub(42_585_600).max(100 * SCALE)
+}
+
 /// Fixes the L1 fee that the EVM will charge for the transaction `raw`, and gives its DA footprint.
 pub(crate) fn price(info: &mut L1BlockInfo, raw: &[u8], fork: Fork) -> u64 {
-    const SCALE: u64 = 1_000_000;
     // Compressing is dear, so it is done here once for both.
-    let size = if fork >= Fork::Fjord { estimate_tx_compressed_size(raw) } else { 0 };
+    let size = if fork >= Fork::Fjord { estimated_size(raw) } else { 0 };
     let fee = if info.empty_ecotone_scalars {
         info.calculate_tx_l1_cost(raw, OpSpecId::REGOLITH)
     } else if fork < Fork::Fjord {

@@ -9,6 +9,7 @@ extern crate alloc;
 
 mod block;
 mod evm;
+mod fastlz;
 mod header;
 mod l1;
 mod memo;

@@ -25,15 +25,16 @@ pub(crate) fn prepare(code: &[u8]) -> Bytecode {
         'stride: while at < end {
             for index in 0..STRIDE {
                 // As signed bytes the pushes are the highest opcodes, so one comparison passes most others.
-                let opcode = *at.add(index) as i8;
-                if opcode > PUSH0 as i8 {
-                    at = at.add(index + 1 + opcode as usize - usize::from(PUSH0));
-                    continue 'stride;
+                let past_jumpdest = isize::from(*at.add(index) as i8) - isize::from(JUMPDEST);
+                if past_jumpdest < 0 {
+                    continue;
                 }
-                if opcode == JUMPDEST as i8 {
+                if past_jumpdest == 0 {
                     let offset = at.offset_from_unsigned(start) + index;
                     *targets.get_unchecked_mut(offset / 8) |= 1 << (offset % 8);
                 }
+                at = at.add(index + 1).offset((past_jumpdest - isize::from(PUSH0 - JUMPDEST)).max(0));
+                continue 'stride;
             }
             at = at.add(STRIDE);
         }

@@ -1,10 +1,10 @@
-//! op-revm's precompiles, with our own secp256k1 and BN254.
+//! op-revm's precompiles, with our own secp256k1, P-256 and BN254.
 
 use super::Context;
 use crate::{Fork, store::Store};
 use alloc::{boxed::Box, string::String, string::ToString, vec::Vec};
 use alloy_primitives::{Address, B256, Bytes};
-use jam_rollup_crypto::{bn254, secp256k1::Signature};
+use jam_rollup_crypto::{bn254, p256, secp256k1::Signature};
 use op_revm::{
     OpSpecId,
     precompiles::{OpPrecompiles, bn254_pair},
@@ -15,6 +15,7 @@ use revm::{
     precompile::{
         EthPrecompileOutput, EthPrecompileResult, PrecompileHalt, PrecompileOutput,
         bn254::{add, mul, pair},
+        secp256r1::{P256VERIFY_ADDRESS, P256VERIFY_BASE_GAS_FEE, P256VERIFY_BASE_GAS_FEE_OSAKA},
         u64_to_address,
         utilities::right_pad,
     },
@@ -22,6 +23,7 @@ use revm::{
 
 const ECRECOVER: Address = u64_to_address(1);
 const ECRECOVER_GAS: u64 = 3_000;
+const P256_VERIFY: Address = u64_to_address(P256VERIFY_ADDRESS);
 
 /// Karst's limit on a BN254 pairing's input, which op-revm 20 lacks.
 const KARST_MAX_PAIRING_BYTES: usize = 57_600;
@@ -29,6 +31,7 @@ const KARST_MAX_PAIRING_BYTES: usize = 57_600;
 pub(crate) struct Precompiles {
     all: &'static revm::precompile::Precompiles,
     max_pairing_bytes: usize,
+    p256_gas: u64,
 }
 
 impl Precompiles {
@@ -39,7 +42,8 @@ impl Precompiles {
             Fork::Jovian => bn254_pair::JOVIAN_MAX_INPUT_SIZE,
             Fork::Karst => KARST_MAX_PAIRING_BYTES,
         };
-        Self { all: OpPrecompiles::new_with_spec(fork.spec()).precompiles(), max_pairing_bytes }
+        let p256_gas = if fork >= Fork::Karst { P256VERIFY_BASE_GAS_FEE_OSAKA } else { P256VERIFY_BASE_GAS_FEE };
+        Self { all: OpPrecompiles::new_with_spec(fork.spec()).precompiles(), max_pairing_bytes, p256_gas }
     }
 }
 
@@ -63,6 +67,7 @@ impl<'s, 'w> PrecompileProvider<Context<'s, 'w>> for Precompiles {
         let ours = |result| PrecompileOutput::from_eth_result(result, 0);
         let output = match call.bytecode_address {
             ECRECOVER => ours(paid(ECRECOVER_GAS, gas, || Ok(ecrecover(store, input)))),
+            P256_VERIFY => ours(paid(self.p256_gas, gas, || Ok(p256_verify(input)))),
             add::ADDRESS => ours(paid(add::ISTANBUL_ADD_GAS_COST, gas, || bn254_add(input))),
             mul::ADDRESS => ours(paid(mul::ISTANBUL_MUL_GAS_COST, gas, || bn254_mul(input))),
             pair::ADDRESS if input.len() > self.max_pairing_bytes => ours(Err(PrecompileHalt::Bn254PairLength)),
@@ -104,6 +109,13 @@ fn ecrecover(store: &mut Store<'_>, input: &[u8]) -> Bytes {
     let well_formed = v[..31] == [0; 31] && matches!(v[31], 27 | 28);
     let signer = well_formed.then(|| store.signer(&(word(0), signature))).flatten();
     signer.map_or_else(Bytes::new, |address| address.into_word().into())
+}
+
+fn p256_verify(input: &[u8]) -> Bytes {
+    match input.split_first_chunk().map(|(hash, rest)| (hash, rest.as_chunks())) {
+        Some((hash, ([signature, key], []))) if p256::verify(hash, signature, key) => B256::with_last_byte(1).into(),
+        _ => Bytes::new(),
+    }
 }
 
 fn bn254_add(input: &[u8]) -> Output {

@@ -12,7 +12,7 @@ use core::hint::black_box;
 use revm::{
     bytecode::opcode::*,
     interpreter::{
-        Host, InstructionTable, Interpreter, InterpreterAction, STACK_LIMIT,
+        CallInput, Host, InstructionTable, Interpreter, InterpreterAction, STACK_LIMIT,
         gas::MemoryGas,
         interpreter::EthInterpreter,
         interpreter_types::{Jumps, LoopControl},
@@ -182,6 +182,11 @@ pub(super) fn run<H: Hashing>(
                     MUL => binary!(5, |a, b| words::mul(a, b)),
                     SUB => in_place!(words::sub),
                     DIV => binary!(5, |a, b| words::div(a, b)),
+                    SIGNEXTEND => {
+                        need!(2);
+                        words::extend_sign(small!(1), &mut at!(2));
+                        done!(5, -1, 1)
+                    }
                     LT => binary!(3, |a, b| words::from_bool(words::less(a, b))),
                     GT => binary!(3, |a, b| words::from_bool(words::less(b, a))),
                     SLT => binary!(3, |a, b| words::from_bool(words::signed_less(a, b))),
@@ -206,6 +211,12 @@ pub(super) fn run<H: Hashing>(
                     }
                     CALLER => push!(2, 1, words::from_bytes(&frame.input.caller_address.0.0)),
                     CALLVALUE => push!(2, 1, frame.input.call_value),
+                    CALLDATALOAD => {
+                        need!(1);
+                        let Some(word) = calldata(frame, small!(1)) else { break };
+                        at!(1) = word;
+                        done!(3, 0, 1)
+                    }
                     CALLDATASIZE => push!(2, 1, U256::from(frame.input.input.len())),
                     POP => {
                         need!(1);
@@ -330,6 +341,17 @@ pub(super) fn run<H: Hashing>(
 fn find_memory(frame: &mut Interpreter) -> (*mut u8, u64) {
     let mut memory = frame.memory.context_memory_mut();
     (memory.as_mut_ptr(), memory.len() as u64)
+}
+
+/// The word of call data at `offset`, if all of it is there.
+#[inline(always)]
+fn calldata(frame: &Interpreter, offset: u64) -> Option<U256> {
+    let word = |data: &[u8]| data.get(usize::try_from(offset).ok()?..)?.first_chunk::<32>().map(words::from_bytes);
+    match &frame.input.input {
+        CallInput::Bytes(data) => word(data),
+        CallInput::SharedBuffer(range) if !range.is_empty() => word(&frame.memory.global_slice_range(range.clone())),
+        CallInput::SharedBuffer(_) => None,
+    }
 }
 
 /// Grows memory to hold `size` bytes if `gas` pays for that, and gives what it cost.

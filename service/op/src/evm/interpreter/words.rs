@@ -130,6 +130,17 @@ fn lower_less(a: &[u64; 4], b: &[u64; 4]) -> bool {
     }
 }
 
+/// Fills the bytes above `byte`, counted from the lowest, with its sign.
+#[inline(always)]
+pub(super) fn extend_sign(byte: u64, word: &mut U256) {
+    if byte < 31 {
+        let (index, unused) = (byte as usize / 8, 56 - byte % 8 * 8);
+        let limb = ((get(word, index) << unused) as i64) >> unused;
+        set(word, index, limb as u64);
+        (index + 1..4).for_each(|index| set(word, index, (limb >> 63) as u64));
+    }
+}
+
 /// The lowest limbs of two words, if those are all that they have.
 #[inline(always)]
 fn small(a: &U256, b: &U256) -> Option<(u64, u64)> {
