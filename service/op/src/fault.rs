@@ -30,13 +30,13 @@ impl Fault {
     /// A short name for scripts.
     pub const fn name(&self) -> &'static str {
         match self {
-            Self::Invalid(Invalid::Transaction { .. }) => "invalidTransaction",
-            Self::Invalid(Invalid::NoL1Info) => "noL1Info",
-            Self::Invalid(_) => "invalidHeader",
-            Self::Incomplete(_) => "incompleteWitness",
-            Self::Unsupported(Unsupported::Fork { .. } | Unsupported::BeforeBedrock) => "unsupportedFork",
-            Self::Unsupported(Unsupported::TransactionType { .. }) => "unsupportedTransaction",
-            Self::Unsupported(_) => "unsupportedBlock",
+            Self::Invalid(Invalid::Transaction { .. }) => "invalid-transaction",
+            Self::Invalid(Invalid::NoL1Info) => "no-l1-info",
+            Self::Invalid(_) => "invalid-header",
+            Self::Incomplete(_) => "incomplete-witness",
+            Self::Unsupported(Unsupported::Fork { .. } | Unsupported::BeforeBedrock) => "unsupported-fork",
+            Self::Unsupported(Unsupported::TransactionType { .. }) => "unsupported-transaction",
+            Self::Unsupported(_) => "unsupported-block",
         }
     }
 }
