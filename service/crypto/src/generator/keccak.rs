@@ -23,13 +23,16 @@ const SCHEDULE: &str = "
     p10 o24 p11 b23 n22 o22 n21 p12 o23 b2 b0 o21 b1 p21 p6 n1 o1 n4 p1 n0 o0 n3 o3 n2 p0 p16 p14 o4 p3 o2 p9 p19 p7
     p4 p23 d4 d2 p2 p17 p24 p22 d0 d3 d1";
 
-/// Four functions. A `first` one starts from the zero state, and a `squeeze` one computes only the hash's lanes.
+/// A `first` function starts from the zero state, and a `squeeze` one computes only the hash's lanes. The last two are
+/// whole hashes of so many bytes.
 pub(crate) fn assembly() -> String {
     [
-        function("jam_rollup_keccak_absorb", &permutation(false, 25)),
-        function("jam_rollup_keccak_absorb_first", &permutation(true, 25)),
-        function("jam_rollup_keccak_squeeze", &permutation(false, HASH_LANES)),
-        function("jam_rollup_keccak_squeeze_first", &permutation(true, HASH_LANES)),
+        function("jam_rollup_keccak_absorb", &permutation(false, RATE_LANES, 25)),
+        function("jam_rollup_keccak_absorb_first", &permutation(true, RATE_LANES, 25)),
+        function("jam_rollup_keccak_squeeze", &permutation(false, RATE_LANES, HASH_LANES)),
+        function("jam_rollup_keccak_squeeze_first", &permutation(true, RATE_LANES, HASH_LANES)),
+        function("jam_rollup_keccak_32", &permutation(true, 4, HASH_LANES)),
+        function("jam_rollup_keccak_64", &permutation(true, 8, HASH_LANES)),
     ]
     .concat()
 }
@@ -42,17 +45,23 @@ enum Lane {
     Behind(Value),
 }
 
-fn permutation(first: bool, outputs: usize) -> Program {
+/// With fewer `inputs` than a block has lanes, they are the whole message, and the padding is constant.
+fn permutation(first: bool, inputs: usize, outputs: usize) -> Program {
     let (mut program, [to, block, from]) = Program::new();
     let mut lanes = [Lane::Zero; 25];
     let mut parity = [None; 5];
     for (index, lane) in lanes.iter_mut().enumerate().rev() {
         let old = (!first).then(|| program.load(from, index));
-        let new = (index < RATE_LANES).then(|| program.load(block, index));
+        let new = match index {
+            RATE_LANES.. => None,
+            _ if index < inputs => Some(program.load(block, index)),
+            _ if index == inputs => Some(program.constant(1)),
+            _ => (index == RATE_LANES - 1).then(|| program.constant(1 << 63)),
+        };
         let Some(value) = new.map(|new| xor(&mut program, old, new)).or(old) else { continue };
         parity[index % 5] = Some(xor(&mut program, parity[index % 5], value));
         *lane = match (old, new) {
-            (None, _) => Lane::Behind(block),
+            (None, _) if index < inputs => Lane::Behind(block),
             (_, None) => Lane::Behind(from),
             _ => Lane::Known(value),
         };
@@ -120,7 +129,7 @@ fn xor(program: &mut Program, a: Option<Value>, b: Value) -> Value {
 }
 
 fn column_effect(program: &mut Program, parity: &[Option<Value>; 5], x: usize) -> Value {
-    let rotated = program.rotate_right(parity[(x + 1) % 5].expect("no column is empty"), 63);
+    let rotated = program.rotate_right(parity[(x + 1) % 5].expect("the first row is never zero"), 63);
     xor(program, parity[(x + 4) % 5], rotated)
 }
 

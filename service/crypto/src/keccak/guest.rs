@@ -14,6 +14,8 @@ unsafe extern "C" {
     fn jam_rollup_keccak_absorb_first(to: *mut Lanes, block: &Block);
     safe fn jam_rollup_keccak_squeeze(to: &mut MaybeUninit<Hash>, block: &Block, from: &Lanes);
     safe fn jam_rollup_keccak_squeeze_first(to: &mut MaybeUninit<Hash>, block: &Block);
+    safe fn jam_rollup_keccak_32(to: &mut MaybeUninit<Hash>, message: &[u8; 32]);
+    safe fn jam_rollup_keccak_64(to: &mut MaybeUninit<Hash>, message: &[u8; 64]);
 }
 
 /// Absorbs `block` into the state `from`, where null is the zero state, and writes the permuted state to `to`.
@@ -35,11 +37,26 @@ pub(super) unsafe fn absorb(from: *const Lanes, block: &Block, to: *mut Lanes) {
 /// Absorbs the last block and gives the hash.
 #[inline(always)]
 pub(super) fn squeeze(from: Option<&Lanes>, block: &Block) -> Hash {
+    written(|hash| match from {
+        Some(from) => jam_rollup_keccak_squeeze(hash, block, from),
+        None => jam_rollup_keccak_squeeze_first(hash, block),
+    })
+}
+
+#[inline(always)]
+pub(super) fn hash_32(message: &[u8; 32]) -> Hash {
+    written(|hash| jam_rollup_keccak_32(hash, message))
+}
+
+#[inline(always)]
+pub(super) fn hash_64(message: &[u8; 64]) -> Hash {
+    written(|hash| jam_rollup_keccak_64(hash, message))
+}
+
+#[inline(always)]
+fn written(write: impl FnOnce(&mut MaybeUninit<Hash>)) -> Hash {
     let mut hash = MaybeUninit::uninit();
-    match from {
-        Some(from) => jam_rollup_keccak_squeeze(&mut hash, block, from),
-        None => jam_rollup_keccak_squeeze_first(&mut hash, block),
-    }
-    // SAFETY: both write the whole hash.
+    write(&mut hash);
+    // SAFETY: each function above writes the whole hash.
     unsafe { hash.assume_init() }
 }

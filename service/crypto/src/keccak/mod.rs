@@ -15,13 +15,25 @@ type Block = [u8; RATE];
 type Lanes = [u64; 25];
 
 /// The Keccak-256 hash of `data`.
+#[inline]
 pub fn keccak256(data: &[u8]) -> Hash {
-    let (blocks, tail) = data.as_chunks();
-    let mut sponge = Sponge::new();
-    for block in blocks {
-        sponge.absorb(block);
+    // A slot's key, and what Solidity hashes to find a slot of a mapping.
+    #[cfg(target_env = "polkavm")]
+    if let Ok(word) = data.try_into() {
+        return permutation::hash_32(word);
+    } else if let Ok(words) = data.try_into() {
+        return permutation::hash_64(words);
     }
-    finish(sponge.lanes(), tail)
+    any_length(data)
+}
+
+fn any_length(mut data: &[u8]) -> Hash {
+    let mut sponge = Sponge::new();
+    while let Some((block, rest)) = data.split_first_chunk() {
+        sponge.absorb(block);
+        data = rest;
+    }
+    finish(sponge.lanes(), data)
 }
 
 /// The Keccak-256 hash of `parts` laid end to end.
@@ -56,37 +68,38 @@ pub fn keccak256_parts(parts: &[&[u8]]) -> Hash {
 #[derive(Clone, Debug)]
 pub struct KeccakMemo {
     states: [MaybeUninit<Lanes>; 3],
-    /// How many of `states` are initialised.
+    /// The size of the last message. A state is initialised if its block was whole.
     known: usize,
 }
 
 impl KeccakMemo {
     /// A memo of no message.
-    #[inline]
-    pub const fn new() -> Self {
-        Self { states: [MaybeUninit::uninit(); 3], known: 0 }
+    #[inline(always)]
+    pub fn new() -> Self {
+        // Given a plain zero, the compiler clears the states too.
+        Self { states: [MaybeUninit::uninit(); 3], known: core::hint::black_box(0) }
     }
 
     /// The Keccak-256 hash of `data`, whose first `unchanged` bytes are those of the message last hashed here.
     pub fn hash(&mut self, data: &[u8], unchanged: usize) -> Hash {
-        let (blocks, tail) = data.as_chunks();
-        if blocks.len() > self.states.len() {
+        if data.len() >= (self.states.len() + 1) * RATE {
             self.known = 0;
-            return keccak256(data);
+            return any_length(data);
         }
-        let reused = self.known.min(unchanged / RATE).min(blocks.len());
-        let (kept, stale) = self.states.split_at_mut(reused);
-        // SAFETY: the first `known` states are initialised.
-        let mut lanes = kept.last().map(|state| unsafe { state.assume_init_ref() });
-        for (block, state) in blocks[reused..].iter().zip(stale) {
-            // SAFETY: both pointers come from references, and `absorb` initialises all of `state`.
-            lanes = Some(unsafe {
-                permutation::absorb(pointer(lanes), block, state.as_mut_ptr());
-                state.assume_init_ref()
-            });
+        let unchanged = unchanged.min(core::mem::replace(&mut self.known, data.len()));
+        let (mut lanes, mut data) = (None, data);
+        for (index, state) in self.states.iter_mut().enumerate() {
+            let Some((block, rest)) = data.split_first_chunk() else { break };
+            // SAFETY: the pointers come from references. Either `absorb` initialises all of `state`, or the last
+            // message had this block and did.
+            unsafe {
+                if unchanged < (index + 1) * RATE {
+                    permutation::absorb(pointer(lanes), block, state.as_mut_ptr());
+                }
+                (lanes, data) = (Some(state.assume_init_ref()), rest);
+            }
         }
-        self.known = blocks.len();
-        finish(lanes, tail)
+        finish(lanes, data)
     }
 }
 
@@ -132,11 +145,17 @@ fn pointer(lanes: Option<&Lanes>) -> *const Lanes {
 /// Pads `tail`, which is shorter than a block, absorbs it and squeezes the hash.
 #[inline(always)]
 fn finish(lanes: Option<&Lanes>, tail: &[u8]) -> Hash {
-    let mut block = [0; RATE];
+    let mut words = [MaybeUninit::<u64>::uninit(); RATE / 8];
+    // SAFETY: the pointers come from references, and the words are as large as a block and are all written.
+    // Volatile stores stay single instructions, where others would become a dearer call to `memset`.
+    let block = unsafe {
+        words.iter_mut().for_each(|word| word.as_mut_ptr().write_volatile(0));
+        &mut *words.as_mut_ptr().cast::<Block>()
+    };
     block[..tail.len()].copy_from_slice(tail);
     block[tail.len()] = 0x01;
     block[RATE - 1] |= 0x80;
-    permutation::squeeze(lanes, &block)
+    permutation::squeeze(lanes, block)
 }
 
 #[cfg(test)]

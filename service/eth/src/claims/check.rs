@@ -74,7 +74,7 @@ impl Checker<'_, '_> {
         }
 
         let current = self.account.insert(Current { key, path, storage: None });
-        let (found, storage) = match self.witness.find(self.root, &path, 0) {
+        let (found, storage) = match self.witness.find(self.root, &path) {
             Ok(None) => (None, Child::Empty),
             Ok(Some(Leaf::Account { account, storage })) => {
                 (Some(account.with_storage(&self.witness.root_of(*storage))), *storage)
@@ -106,7 +106,7 @@ impl Checker<'_, '_> {
         self.last_slot = Some(path);
 
         let Some(storage) = account.storage else { return Some(Ok(())) };
-        let found = match self.witness.find(storage, &path, 0) {
+        let found = match self.witness.find(storage, &path) {
             Ok(None) => &[],
             Ok(Some(Leaf::Bytes(value))) if let Some(digits) = slot_digits(value) => digits,
             other => {

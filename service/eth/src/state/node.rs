@@ -71,6 +71,7 @@ pub(super) struct Node<'a> {
 }
 
 #[derive(Clone, Debug)]
+#[repr(u8)] // A plain tag is cheaper to test than a niche.
 pub(super) enum Kind<'a> {
     Branch(Box<Branch<'a>>),
     /// Its child stands at depth `end`.
@@ -92,8 +93,11 @@ pub(super) struct Branch<'a> {
 }
 
 impl Branch<'_> {
+    #[inline(always)]
     pub(super) fn new() -> Box<Self> {
-        Box::new(Self { children: [const { Link::Empty }; 16], changed: 0, size: 0, memo: KeccakMemo::new() })
+        // Allocating first lets the branch be built in place.
+        let children = [const { Link::Empty }; 16];
+        Box::write(Box::new_uninit(), Self { children, changed: 0, size: 0, memo: KeccakMemo::new() })
     }
 }
 

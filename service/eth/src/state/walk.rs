@@ -10,7 +10,7 @@ use super::{
 use crate::{
     Hash,
     trie::{KEY_NIBBLES, nibble, shared_nibbles},
-    witness::{Child, Leaf},
+    witness::Leaf,
     word::same,
 };
 
@@ -27,12 +27,13 @@ impl<'a> Source<'a> {
     pub(super) fn read<'l>(&mut self, mut link: &'l mut Link<'a>, key: &Hash) -> Result<Found<'l, '_, 'a>> {
         let mut depth = 0;
         loop {
-            let node = match *link {
-                Link::Empty => return Ok(Found::Absent),
+            let node = match link {
+                Link::Open(node) => node,
                 Link::Witness(index) => {
-                    let leaf = self.witness.find(Child::Node(index), key, depth);
-                    return Ok(leaf.map_err(|stop| TrieError::new(stop, key))?.map_or(Found::Absent, Found::Witness));
+                    let leaf = self.witness.find_from(*index, key, depth).map_err(|stop| TrieError::new(stop, key))?;
+                    return Ok(leaf.map_or(Found::Absent, Found::Witness));
                 }
+                Link::Empty => return Ok(Found::Absent),
                 _ => self.open(link, key, depth)?,
             };
             match &mut node.kind {

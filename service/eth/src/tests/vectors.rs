@@ -65,7 +65,7 @@ fn trie_tests() {
                 let flat = pool(&database).witness(&[root]);
                 let witness = Witness::decode(&flat).unwrap();
                 for (key, value) in last {
-                    match witness.find(witness.root(&root), key[..].try_into().unwrap(), 0).unwrap() {
+                    match witness.find(witness.root(&root), key[..].try_into().unwrap()).unwrap() {
                         None => assert!(value.is_empty()),
                         Some(Leaf::Bytes(found)) => assert_eq!(*found, value),
                         Some(Leaf::Account { account, storage }) => {

@@ -12,7 +12,7 @@ use super::{Branch, Child, Kind, Leaf, Node, Witness, format::*};
 use crate::{
     EMPTY_CODE_HASH, EMPTY_ROOT, Hash,
     account::AccountView,
-    trie::{KEY_NIBBLES, Nibbles, NodeEncoder},
+    trie::{Draft, KEY_NIBBLES, Nibbles, NodeEncoder},
     word::same,
 };
 
@@ -121,25 +121,8 @@ impl<'a> Decoder<'a> {
 
         let Witness { nodes, links, memos, .. } = &mut self.witness;
         let first_link = links.len() as u32;
-        let mut draft = self.encoder.start();
-        // Most children come in runs of plain hashes, which need no test each.
-        let (mut others, mut next, mut run) = (!u32::from(hashed), 0, hashes);
-        let mut children = self.stack[first..].iter();
-        loop {
-            let other = others.trailing_zeros();
-            run.split_off(..(other - next) as usize)?.iter().for_each(|hash| draft.hash(hash));
-            if supplied.checked_shr(other).is_some_and(|rest| rest & 1 == 1) {
-                let child = *children.next()?;
-                draft.reference(&nodes[child as usize].reference);
-                links.push(child);
-            } else {
-                draft.empty();
-                if other == 16 {
-                    break;
-                }
-            }
-            (others, next) = (others & (others - 1), other + 1);
-        }
+        links.extend_from_slice(&self.stack[first..]);
+        let draft = children(&mut self.encoder, [hashed, supplied], hashes, &self.stack[first..], nodes)?;
         self.stack.truncate(first);
 
         let size = draft.len() as u16;
@@ -208,6 +191,33 @@ impl<'a> Decoder<'a> {
         self.witness.nodes.push(Node { reference, kind });
         Some(())
     }
+}
+
+/// Encodes the items of a branch. On its own, the loop has registers enough.
+#[inline(never)]
+fn children<'e>(
+    encoder: &'e mut NodeEncoder,
+    [hashed, supplied]: [u16; 2],
+    hashes: &[Hash],
+    children: &[u32],
+    nodes: &[Node<'_>],
+) -> Option<Draft<'e>> {
+    let mut draft = encoder.start();
+    let (mut hashes, mut children) = (hashes.iter(), children.iter());
+    // The top bit counts the children off.
+    let mut masks = u64::from(hashed) | u64::from(supplied) << 16 | 1 << 47;
+    while masks >= 1 << 32 {
+        if masks & 1 != 0 {
+            draft.hash(hashes.next()?);
+        } else if masks & 1 << 16 != 0 {
+            draft.reference(&nodes.get(*children.next()? as usize)?.reference);
+        } else {
+            draft.empty();
+        }
+        masks >>= 1;
+    }
+    draft.empty();
+    Some(draft)
 }
 
 /// A count of nibbles, and the nibbles, led by a zero if they are odd in number.

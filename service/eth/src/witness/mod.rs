@@ -41,6 +41,7 @@ pub(crate) struct Node<'a> {
 }
 
 #[derive(Clone, Debug)]
+#[repr(u8)] // A plain tag is cheaper to test than a niche.
 pub(crate) enum Kind<'a> {
     Branch(Branch<'a>),
     Extension { path: Nibbles<'a>, child: Child<'a> },
@@ -124,19 +125,6 @@ impl<'a> Witness<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn child(&self, branch: &Branch<'a>, nibble: usize) -> Child<'a> {
-        let bit = 1 << nibble;
-        let rank = |mask: u16| (u32::from(mask) & (bit - 1)).count_ones() as usize;
-        if u32::from(branch.supplied) & bit != 0 {
-            Child::Node(self.links[branch.links as usize + rank(branch.supplied)])
-        } else if u32::from(branch.hashed) & bit != 0 {
-            Child::Hash(&branch.hashes[rank(branch.hashed)])
-        } else {
-            Child::Empty
-        }
-    }
-
-    #[inline(always)]
     pub(crate) fn for_each_child(&self, branch: &Branch<'a>, mut visit: impl FnMut(usize, Child<'a>)) {
         for (hash, nibble) in branch.hashes.iter().zip(bits(branch.hashed.into())) {
             visit(nibble, Child::Hash(hash));
@@ -146,33 +134,55 @@ impl<'a> Witness<'a> {
         }
     }
 
-    /// Follows `key` from `child`, which stands `depth` nibbles below a root. `None` is proof of absence.
-    pub(crate) fn find<'r>(
-        &self,
-        mut child: Child<'r>,
-        key: &Hash,
-        mut depth: usize,
-    ) -> Result<Option<&Leaf<'a>>, Stop<'r>>
+    /// Follows `key` from the top of a trie. `None` is proof of absence.
+    #[inline(always)]
+    pub(crate) fn find<'r>(&self, top: Child<'r>, key: &Hash) -> Result<Option<&Leaf<'a>>, Stop<'r>>
     where
         'a: 'r,
     {
+        match top {
+            Child::Node(index) => self.find_from(index, key, 0),
+            Child::Empty => Ok(None),
+            Child::Hash(hash) => Err(Stop::Missing { hash, depth: 0 }),
+        }
+    }
+
+    /// Follows `key` from a node that stands `depth` nibbles below a root.
+    pub(crate) fn find_from(
+        &self,
+        mut index: u32,
+        key: &Hash,
+        mut depth: usize,
+    ) -> Result<Option<&Leaf<'a>>, Stop<'a>> {
         loop {
-            let index = match child {
-                Child::Node(index) => index,
-                Child::Empty => return Ok(None),
-                Child::Hash(hash) => return Err(Stop::Missing { hash, depth }),
-            };
-            match &self.node(index).kind {
-                Kind::Branch(branch) if depth < KEY_NIBBLES => {
-                    child = self.child(branch, nibble(key, depth));
-                    depth += 1;
+            let mut kind = &self.node(index).kind;
+            while let Kind::Branch(branch) = kind
+                && depth < KEY_NIBBLES
+            {
+                // The shift leaves the child's bit on top, and under it those of the children before it.
+                let shift = 63 - nibble(key, depth);
+                let [supplied, hashed] = [branch.supplied, branch.hashed].map(|mask| i64::from(mask) << shift);
+                depth += 1;
+                if supplied < 0 {
+                    kind = &self.node(self.links[branch.links as usize + supplied.count_ones() as usize - 1]).kind;
+                } else if hashed < 0 {
+                    return Err(Stop::Missing { hash: &branch.hashes[hashed.count_ones() as usize - 1], depth });
+                } else {
+                    return Ok(None);
                 }
-                Kind::Extension { path, child: next } if depth + path.len() < KEY_NIBBLES => {
-                    child = if path.lead(key, depth) { *next } else { Child::Empty };
-                    depth += path.len();
-                }
+            }
+            match kind {
                 Kind::Leaf { path, value } if depth + path.len() == KEY_NIBBLES => {
                     return Ok(path.lead(key, depth).then_some(value));
+                }
+                Kind::Extension { path, child } if depth + path.len() < KEY_NIBBLES => {
+                    let leads = path.lead(key, depth);
+                    depth += path.len();
+                    match *child {
+                        Child::Node(child) if leads => index = child,
+                        Child::Hash(hash) if leads => return Err(Stop::Missing { hash, depth }),
+                        _ => return Ok(None),
+                    }
                 }
                 _ => return Err(Stop::Malformed { depth }),
             }
