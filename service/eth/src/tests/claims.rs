@@ -1,4 +1,5 @@
 //! Claims against trie-db.
+#![allow(clippy::result_large_err)]
 
 use std::vec::Vec;
 
@@ -16,7 +17,6 @@ fn claim(account: Hash, value: Option<Account>, slots: &[(Hash, Word)]) -> Claim
     claims
 }
 
-#[allow(clippy::result_large_err)]
 fn check(witness: &[u8], root: &Hash, claims: &Claims) -> Result<Counts, ClaimFault> {
     Witness::decode(witness).unwrap().check(root, &claims.encode())
 }
@@ -184,6 +184,22 @@ fn empty_storage_needs_no_node() {
         let witness = Pool::from_iter(proof).witness(&[root]);
         assert_eq!(check(&witness, &root, &claims), Ok(Counts { accounts: 1, slots: 1 }));
     }
+}
+
+#[test]
+fn a_leaf_that_holds_zero_proves_zero() {
+    let mut database = Database::new([]);
+    let storage_root = database.write(EMPTY_ROOT, [(reference_trie::keccak(&slot(1)), [0x80].into())]);
+    let account = Account { storage_root, ..Account::EMPTY };
+    let root = database.write(EMPTY_ROOT, [(reference_trie::keccak(&address(1)), account_rlp(&account))]);
+    let (pool, mut claims) = (pool(&database), Claims::new());
+    let witness = pool.witness(&[root]);
+    claims.add_revealed(&pool, &root).unwrap();
+    claims.add_proof(address(1), account, [(slot(1), [0; 32])]);
+    assert_eq!(check(&witness, &root, &claims), Ok(Counts { accounts: 1, slots: 1 }));
+    assert_eq!(State::new(&witness, &root).unwrap().slot(&address(1), &slot(1)), Ok([0; 32]));
+    claims.add_proof(address(1), account, [(slot(1), widen(&[0x80]))]);
+    assert!(check(&witness, &root, &claims).unwrap_err().is_false());
 }
 
 #[test]

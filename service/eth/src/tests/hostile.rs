@@ -94,7 +94,7 @@ fn a_few_nodes_cannot_reveal_countless_leaves() {
 fn a_leaf_of_the_wrong_kind_is_neither_a_value_nor_absence() {
     let account = |storage_root| account_rlp(&Account { storage_root, ..Account::EMPTY });
     let mut database = Database::new([]);
-    let not_slots = [vec![0x80], vec![0], vec![0x81, 1], vec![0x82, 0, 1], vec![0xa1; 34], account(EMPTY_ROOT)];
+    let not_slots = [vec![0xc0], vec![0], vec![0x81, 1], vec![0x82, 0, 1], vec![0xa1; 34], account(EMPTY_ROOT)];
     for value in not_slots {
         let storage_root = database.write(EMPTY_ROOT, [(keccak(&slot(0)), value)]);
         let root = database.write(EMPTY_ROOT, [(keccak(&address(0)), account(storage_root))]);

@@ -18,10 +18,13 @@ pub(crate) use root::sorted_root;
 pub const EMPTY_ROOT: crate::Hash =
     crate::word::from_hex(b"56e81f171bcc55a6ff8345e692c0f86e5b48e01b996cadc001622fb5e363b421");
 
-/// The value of a slot from the value of its leaf: the RLP of an integer that is not zero.
+/// The value of a slot from the value of its leaf: the RLP of an integer.
+///
+/// Chains delete a slot that becomes zero, but anvil keeps its leaf, and every client would read that as zero.
 #[inline]
 pub(crate) fn slot_digits(leaf: &[u8]) -> Option<&[u8]> {
     match leaf {
+        [0x80] => Some(&[]),
         [1..0x80] => Some(leaf),
         [0x81, 0x80..=0xff] => Some(&leaf[1..]),
         [prefix @ 0x82..=0xa0, digits @ ..] if digits.len() == usize::from(prefix - 0x80) && digits[0] != 0 => {
