@@ -28,7 +28,8 @@ pub fn keccak256(data: &[u8]) -> Hash {
 }
 
 fn any_length(mut data: &[u8]) -> Hash {
-    let mut sponge = Sponge::new();
+    let mut lanes = MaybeUninit::uninit();
+    let mut sponge = Sponge::new(&mut lanes);
     while let Some((block, rest)) = data.split_first_chunk() {
         sponge.absorb(block);
         data = rest;
@@ -38,7 +39,8 @@ fn any_length(mut data: &[u8]) -> Hash {
 
 /// The Keccak-256 hash of `parts` laid end to end.
 pub fn keccak256_parts(parts: &[&[u8]]) -> Hash {
-    let mut sponge = Sponge::new();
+    let mut lanes = MaybeUninit::uninit();
+    let mut sponge = Sponge::new(&mut lanes);
     let mut pending = [0; RATE];
     let mut filled = 0;
     for mut part in parts.iter().copied() {
@@ -110,15 +112,16 @@ impl Default for KeccakMemo {
 }
 
 /// A state that is not written, or read, while it is all zeros.
-struct Sponge {
-    lanes: MaybeUninit<Lanes>,
+struct Sponge<'a> {
+    /// Borrowed, or the compiler would clear it along with `started`.
+    lanes: &'a mut MaybeUninit<Lanes>,
     started: bool,
 }
 
-impl Sponge {
+impl<'a> Sponge<'a> {
     #[inline(always)]
-    fn new() -> Self {
-        Self { lanes: MaybeUninit::uninit(), started: false }
+    fn new(lanes: &'a mut MaybeUninit<Lanes>) -> Self {
+        Self { lanes, started: false }
     }
 
     #[inline(always)]

@@ -204,12 +204,16 @@ fn children<'e>(
 ) -> Option<Draft<'e>> {
     let mut draft = encoder.start();
     let (mut hashes, mut children) = (hashes.iter(), children.iter());
-    // The top bit counts the children off.
-    let mut masks = u64::from(hashed) | u64::from(supplied) << 16 | 1 << 47;
-    while masks >= 1 << 32 {
-        if masks & 1 != 0 {
+    // Bit 0 is about the next child if it is a hash, and bit 20 if it is supplied. The top bit counts them off.
+    let mut masks = u64::from(hashed) | u64::from(supplied) << 20 | 1 << 56;
+    loop {
+        while masks & 1 != 0 {
             draft.hash(hashes.next()?);
-        } else if masks & 1 << 16 != 0 {
+            masks >>= 1;
+        }
+        if masks < 1 << 41 {
+            break;
+        } else if masks & 1 << 20 != 0 {
             draft.reference(&nodes.get(*children.next()? as usize)?.reference);
         } else {
             draft.empty();
