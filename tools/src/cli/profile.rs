@@ -59,7 +59,7 @@ pub(super) struct Args {
     /// Write the folded call stacks there, for speedscope and other viewers
     #[arg(long, value_name = "FILE")]
     folded: Option<PathBuf>,
-    /// The gas between samples [default: 20,000 samples a package]
+    /// The gas between samples [default: 20,000 samples a package; at most a million are taken]
     #[arg(long, value_name = "GAS")]
     interval: Option<NonZeroU64>,
     /// The service.symbols of the blob that exported packages run [default: that of this program's blob]

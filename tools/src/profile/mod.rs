@@ -27,6 +27,8 @@ use crate::operator::Landed;
 /// How many samples a package gets when no interval is chosen. A share is then good to about half a percent.
 const SAMPLES: u64 = 20_000;
 const MIN_INTERVAL: u64 = 50;
+/// A chosen interval is widened to give no more than this. Each sample stops the machine.
+const MAX_SAMPLES: u64 = 1_000_000;
 
 /// The refine gas of some packages.
 #[derive(Clone, Debug, Default)]
@@ -133,7 +135,7 @@ impl Profile {
 
 fn sampling(interval: Option<NonZeroU64>, gas: u64) -> Observe {
     // Odd, so as not to keep step with a loop.
-    let interval = interval.map_or((gas / SAMPLES).max(MIN_INTERVAL) | 1, NonZeroU64::get);
+    let interval = interval.map_or((gas / SAMPLES).max(MIN_INTERVAL) | 1, NonZeroU64::get).max(gas / MAX_SAMPLES);
     Observe { sample_gas: Some(interval), ..Observe::default() }
 }
 
