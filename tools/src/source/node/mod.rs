@@ -65,12 +65,19 @@ impl Node {
     }
 
     async fn method_at(&self, first: u64) -> Result<Method> {
-        let discover = || async {
-            // The first block wanted may be still to come.
-            let number = first.min(self.head(Head::Latest).await?).max(1);
-            async { self.discover(&self.fetch(number).await?).await }.await.map_err(|error| error.at(number))
-        };
-        self.method.get_or_try_init(discover).await.copied()
+        if let Some(method) = self.method.get() {
+            return Ok(*method);
+        }
+        let discover = async |number| self.discover(&self.fetch(number).await?).await;
+        // The first block may be still to come. The head stands in for it, but settles nothing.
+        let latest = self.head(Head::Latest).await?;
+        if (1..first).contains(&latest)
+            && let Ok(method) = discover(latest).await
+        {
+            return Ok(method);
+        }
+        let first = first.max(1);
+        self.method.get_or_try_init(|| discover(first)).await.copied().map_err(|error| error.at(first))
     }
 
     /// Traces and witnesses are asked for by number, so they count only if the block is still there afterwards.
