@@ -43,11 +43,12 @@ pub(crate) struct State {
 impl State {
     pub(crate) fn new(p: &ProtocolParameters) -> Self {
         let cores = usize::from(p.core_count);
+        let queue = Arc::new(vec![AuthorizerHash::zero(); p.auth_queue_len.into()]);
         Self {
             slot: 0,
             entropy: Default::default(),
             pools: Authorizers(vec![Arc::default(); cores]),
-            queues: Authorizers(vec![Arc::new(vec![AuthorizerHash::zero(); p.auth_queue_len.into()]); cores]),
+            queues: Authorizers(vec![queue; cores]),
             recent: Vec::new(),
             mountains: Mmr::new(),
             disputes: Arc::default(),

@@ -127,11 +127,13 @@ fn damage_is_reported_or_harmless() {
     assert!(reported > 20, "{reported}");
 }
 
-/// Counts in the folder that the test gives it, until it is killed or cannot commit.
-#[test]
-#[ignore = "the child process of the two tests below"]
-fn writer() {
-    let Some(folder) = env::var_os("COUNT_IN") else { return };
+/// The arguments that run a test again, as a child that writes.
+fn as_writer(test: &str) -> [String; 4] {
+    ["--exact", &format!("lasting::{test}"), "--nocapture", "--quiet"].map(String::from)
+}
+
+/// Counts in `folder` until it is killed or cannot commit.
+fn write(folder: impl AsRef<Path>) {
     let mut chain = open(folder.as_ref());
     loop {
         match count_on(&mut chain) {
@@ -141,18 +143,19 @@ fn writer() {
     }
 }
 
-const WRITER: [&str; 5] = ["--exact", "lasting::writer", "--ignored", "--nocapture", "--quiet"];
-
 fn committed(line: &str) -> Option<u32> {
     line.strip_prefix("committed ")?.parse().ok()
 }
 
 #[test]
 fn a_killed_writer_leaves_its_last_commit() {
+    if let Some(folder) = env::var_os("COUNT_IN") {
+        return write(folder);
+    }
     let (folder, mut rng) = (counted_to(1), ChaCha8Rng::seed_from_u64(4));
     for _ in 0..12 {
         let mut command = Command::new(env::current_exe().unwrap());
-        let mut child = command.args(WRITER).env("COUNT_IN", folder.path()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child = command.args(as_writer("a_killed_writer_leaves_its_last_commit")).env("COUNT_IN", folder.path()).stdout(Stdio::piped()).spawn().unwrap();
         let mut counts = BufReader::new(child.stdout.take().unwrap()).lines().filter_map(|line| committed(&line.ok()?));
         let first = counts.next().unwrap();
         std::thread::sleep(std::time::Duration::from_micros(rng.random_range(0..40_000)));
@@ -166,12 +169,15 @@ fn a_killed_writer_leaves_its_last_commit() {
 #[cfg(unix)]
 #[test]
 fn a_full_disk_leaves_the_last_commit() {
+    if let Some(folder) = env::var_os("COUNT_IN") {
+        return write(folder);
+    }
     let folder = counted_to(1);
     // A limit on the size of files stands in for the disk. It would stop the recompiler's shared memory too.
     let blocks = fs::metadata(folder.path().join("chain.db")).unwrap().len() / 512 + 4000;
     let mut command = Command::new("sh");
     command.args(["-c", r#"trap "" XFSZ; ulimit -f "$0"; exec "$@""#, &blocks.to_string()]);
-    command.arg(env::current_exe().unwrap()).args(WRITER).env("COUNT_IN", folder.path());
+    command.arg(env::current_exe().unwrap()).args(as_writer("a_full_disk_leaves_the_last_commit")).env("COUNT_IN", folder.path());
     let output = String::from_utf8(command.output().unwrap().stdout).unwrap();
     assert!(output.contains("failed: there is no space left"), "{output}");
     let count = output.lines().filter_map(committed).next_back().unwrap_or(1);
