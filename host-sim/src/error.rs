@@ -16,13 +16,13 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[allow(missing_docs)]
 pub enum Error {
     #[error("the work package is refused: {0}")]
-    Package(#[from] PackageError),
+    Package(PackageError),
     #[error("the work report is refused: {0}")]
-    Report(#[from] ReportError),
+    Report(ReportError),
     #[error("the preimage is refused: {0}")]
-    Preimage(#[from] PreimageError),
+    Preimage(PreimageError),
     #[error("the dispute is refused: {0}")]
-    Dispute(#[from] DisputeError),
+    Dispute(DisputeError),
     #[error(transparent)]
     Store(#[from] StoreError),
     #[error("PolkaVM failed: {0}")]
@@ -60,6 +60,19 @@ impl Error {
         Self::Malformed { what, cause: cause.to_string() }
     }
 }
+
+/// Not `#[from]`, which would make the cause a source too, and have it printed twice.
+macro_rules! refusals {
+    ($($variant:ident($cause:ty)),*) => {$(
+        impl From<$cause> for Error {
+            fn from(cause: $cause) -> Self {
+                Self::$variant(cause)
+            }
+        }
+    )*};
+}
+
+refusals!(Package(PackageError), Report(ReportError), Preimage(PreimageError), Dispute(DisputeError));
 
 impl From<polkavm::Error> for Error {
     fn from(error: polkavm::Error) -> Self {

@@ -155,7 +155,12 @@ fn a_killed_writer_leaves_its_last_commit() {
     let (folder, mut rng) = (counted_to(1), ChaCha8Rng::seed_from_u64(4));
     for _ in 0..12 {
         let mut command = Command::new(env::current_exe().unwrap());
-        let mut child = command.args(as_writer("a_killed_writer_leaves_its_last_commit")).env("COUNT_IN", folder.path()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .args(as_writer("a_killed_writer_leaves_its_last_commit"))
+            .env("COUNT_IN", folder.path())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let mut counts = BufReader::new(child.stdout.take().unwrap()).lines().filter_map(|line| committed(&line.ok()?));
         let first = counts.next().unwrap();
         std::thread::sleep(std::time::Duration::from_micros(rng.random_range(0..40_000)));
@@ -177,7 +182,10 @@ fn a_full_disk_leaves_the_last_commit() {
     let blocks = fs::metadata(folder.path().join("chain.db")).unwrap().len() / 512 + 4000;
     let mut command = Command::new("sh");
     command.args(["-c", r#"trap "" XFSZ; ulimit -f "$0"; exec "$@""#, &blocks.to_string()]);
-    command.arg(env::current_exe().unwrap()).args(as_writer("a_full_disk_leaves_the_last_commit")).env("COUNT_IN", folder.path());
+    command
+        .arg(env::current_exe().unwrap())
+        .args(as_writer("a_full_disk_leaves_the_last_commit"))
+        .env("COUNT_IN", folder.path());
     let output = String::from_utf8(command.output().unwrap().stdout).unwrap();
     assert!(output.contains("failed: there is no space left"), "{output}");
     let count = output.lines().filter_map(committed).next_back().unwrap_or(1);
