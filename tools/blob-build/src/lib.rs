@@ -7,7 +7,7 @@ mod link;
 pub use link::{Linked, link};
 
 mod polkatool;
-pub use polkatool::link_with_polkatool;
+pub use polkatool::Polkatool;
 
 mod probe;
 pub use probe::{Measured, Probe};

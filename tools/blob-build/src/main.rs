@@ -3,7 +3,7 @@
 use std::{fs, path::Path, process::ExitCode};
 
 use anyhow::{Context, Result};
-use blob_build::{Guest, Toolchain, link, metadata, symbol_file, target_dir};
+use blob_build::{Guest, Polkatool, Toolchain, link, metadata, symbol_file, target_dir};
 use clap::Parser;
 
 /// Builds the PolkaVM blobs from source, into service/blobs.
@@ -17,6 +17,9 @@ struct Arguments {
     /// Lint the guests for PolkaVM instead (all three by default)
     #[arg(long)]
     clippy: bool,
+    /// Link with polkatool (POLKATOOL, or the one on PATH), into the build folder
+    #[arg(long, conflicts_with = "clippy")]
+    polkatool: bool,
 }
 
 fn main() -> ExitCode {
@@ -25,12 +28,16 @@ fn main() -> ExitCode {
     ExitCode::FAILURE
 }
 
-fn run(Arguments { mut guests, clippy }: Arguments) -> Result<()> {
+fn run(Arguments { mut guests, clippy, polkatool }: Arguments) -> Result<()> {
     if guests.is_empty() {
         guests.extend(Guest::RELEASED.into_iter().chain(clippy.then_some(Guest::Probe)));
     }
     let toolchain = Toolchain::find()?;
-    guests.into_iter().try_for_each(|guest| if clippy { toolchain.clippy(guest) } else { build(&toolchain, guest) })
+    guests.into_iter().try_for_each(|guest| match (clippy, polkatool) {
+        (true, _) => toolchain.clippy(guest),
+        (_, true) => build_with_polkatool(&toolchain, guest),
+        _ => build(&toolchain, guest),
+    })
 }
 
 fn build(toolchain: &Toolchain, guest: Guest) -> Result<()> {
@@ -45,9 +52,23 @@ fn build(toolchain: &Toolchain, guest: Guest) -> Result<()> {
     if guest == Guest::Service {
         write(&path.with_extension("symbols"), symbol_file(&linked, &elf)?.as_bytes())?;
     }
-    let hash = blake2b_simd::Params::new().hash_length(32).hash(&linked.jam);
-    println!("{}: {} bytes, code hash 0x{}", path.display(), linked.jam.len(), hash.to_hex());
+    announce(&path, &linked.jam);
     Ok(())
+}
+
+fn build_with_polkatool(toolchain: &Toolchain, guest: Guest) -> Result<()> {
+    let polkatool = Polkatool::find()?;
+    let metadata = format!("{} {}; polkatool", metadata(guest)?, toolchain.version);
+    let blob = polkatool.link(guest, &toolchain.build(guest)?, &metadata)?;
+    let path = target_dir().join(format!("{}.polkatool.jam", guest.name()));
+    write(&path, &blob)?;
+    announce(&path, &blob);
+    Ok(())
+}
+
+fn announce(path: &Path, blob: &[u8]) {
+    let hash = blake2b_simd::Params::new().hash_length(32).hash(blob);
+    println!("{}: {} bytes, code hash 0x{}", path.display(), blob.len(), hash.to_hex());
 }
 
 /// Leaves an unchanged file alone, because all that embeds it would be rebuilt.

@@ -1,6 +1,10 @@
 //! The route through `polkatool`, PolkaVM's own command.
 
-use std::{fs, path::Path, process::Command};
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+    process::Command,
+};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use polkavm::{
@@ -13,19 +17,29 @@ use crate::{Guest, link, target_dir};
 /// Later releases number their instructions otherwise.
 const VERSION: &str = "polkatool 0.30.0";
 
-/// Links an ELF file with the given `polkatool` executable, and makes a JAM blob of the result.
-pub fn link_with_polkatool(polkatool: &Path, guest: Guest, elf: &Path, metadata: &str) -> Result<Vec<u8>> {
-    let advice = "run `cargo install --locked polkatool --version 0.30.0`";
-    let answer = Command::new(polkatool).arg("--version").output();
-    let answer = answer.with_context(|| format!("cannot run {}: {advice}", polkatool.display()))?;
-    let version = String::from_utf8_lossy(&answer.stdout);
-    ensure!(version.trim() == VERSION, "{} is not {VERSION}: {advice}", polkatool.display());
+/// An executable of the right version.
+#[derive(Debug)]
+pub struct Polkatool(PathBuf);
 
-    let output = target_dir().join(format!("{}.polkatool.polkavm", guest.name()));
-    let mut command = Command::new(polkatool);
-    command.args(["link", "--strip", "--dispatch-table", &guest.entry_points().join(",")]).arg("-o").arg(&output);
-    ensure!(command.arg(elf).status()?.success(), "polkatool cannot link the {}", guest.name());
-    link::wrap(guest, &for_jam(&fs::read(output)?)?, metadata)
+impl Polkatool {
+    /// `POLKATOOL` if it is set. Otherwise the one on the path.
+    pub fn find() -> Result<Self> {
+        let path = PathBuf::from(env::var_os("POLKATOOL").unwrap_or("polkatool".into()));
+        let advice = "run `cargo install --locked polkatool --version 0.30.0`";
+        let answer = Command::new(&path).arg("--version").output();
+        let answer = answer.map_err(|error| anyhow!("cannot run {} ({error}): {advice}", path.display()))?;
+        ensure!(answer.stdout.trim_ascii() == VERSION.as_bytes(), "{} is not {VERSION}: {advice}", path.display());
+        Ok(Self(path))
+    }
+
+    /// Links an ELF file and makes a JAM blob of the result.
+    pub fn link(&self, guest: Guest, elf: &Path, metadata: &str) -> Result<Vec<u8>> {
+        let output = target_dir().join(format!("{}.polkatool.polkavm", guest.name()));
+        let mut command = Command::new(&self.0);
+        command.args(["link", "--strip", "--dispatch-table", &guest.entry_points().join(",")]).arg("-o").arg(&output);
+        ensure!(command.arg(elf).status()?.success(), "polkatool cannot link the {}", guest.name());
+        link::wrap(guest, &for_jam(&fs::read(output)?)?, metadata)
+    }
 }
 
 /// `polkatool` links for PolkaVM's whole instruction set. JAM lacks its `unlikely` hint, which becomes a
