@@ -11,6 +11,8 @@ pub mod builder;
 #[doc(hidden)]
 pub mod chains;
 #[doc(hidden)]
+pub mod exit;
+#[doc(hidden)]
 pub mod failure;
 #[doc(hidden)]
 pub mod jam;

@@ -4,12 +4,14 @@ mod daemon;
 mod demo;
 mod follow;
 mod keys;
-mod profile;
 mod manage;
+mod profile;
+mod prove;
 mod record;
 mod status;
 mod target;
 mod validate;
+mod verify;
 
 use std::{
     ffi::OsString,
@@ -50,6 +52,8 @@ enum Command {
     Record(record::Args),
     Keys(keys::Args),
     Profile(Box<profile::Args>),
+    Prove(Box<prove::Args>),
+    Verify(verify::Args),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  jam-rollup completions bash > ~/.local/share/bash-completion/completions/jam-rollup"
@@ -74,6 +78,8 @@ impl Command {
             Self::Record(args) => record::run(args).await,
             Self::Keys(args) => keys::run(&args),
             Self::Profile(args) => profile::run(*args).await,
+            Self::Prove(args) => prove::run(*args).await,
+            Self::Verify(args) => verify::run(&args),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "jam-rollup", &mut script);

@@ -1,0 +1,83 @@
+//! `verify`.
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
+
+use alloy_primitives::B256;
+use anyhow::{Result, ensure};
+use serde_json::json;
+
+use super::{note, print, print_json};
+use crate::{
+    exit::{FileError, Proof, Trust},
+    failure::Status,
+};
+
+/// Check a proof from `prove`, offline
+///
+/// Trusts its three flags and nothing in the file. Exits with 0 if the proof holds, and with 1 if it does not or cannot
+/// be read. Look at what it proves: a true proof may be of another account or an older block than you want.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  jam-rollup verify proof.json --beefy-root $ROOT --service 127 --rollup $ID")]
+pub(super) struct Args {
+    /// The proof, or - for standard input
+    file: PathBuf,
+    /// The BEEFY root of a final JAM block, from somewhere that you trust
+    #[arg(long, value_name = "HASH")]
+    beefy_root: B256,
+    /// The JAM service that runs jam-rollup
+    #[arg(long, value_name = "N")]
+    service: u32,
+    /// The rollup's id
+    #[arg(long, value_name = "ID")]
+    rollup: B256,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: &Args) -> Result<ExitCode> {
+    let refuse = |kind: &str, cause: &dyn std::fmt::Display| {
+        let message = format!("{}: {cause}", args.file.display().to_string().escape_debug());
+        note(format_args!("refused: {message}"));
+        if args.json {
+            print_json(
+                &json!({ "status": Status::Invalid, "fault": { "kind": kind, "message": message }, "proved": null }),
+            )?;
+        }
+        Ok(Status::Invalid.into())
+    };
+    let proof = match read(&args.file) {
+        Ok(proof) => proof,
+        Err(error) => return refuse("unreadable", &error),
+    };
+    match proof.verify(&Trust { beefy_root: args.beefy_root.0, service: args.service, rollup: args.rollup.0 }) {
+        Ok(verified) if args.json => {
+            print_json(&json!({ "status": Status::Valid, "fault": null, "proved": verified.to_json() }))
+        }
+        Ok(verified) => print(format_args!("The proof holds.\n{}", verified.to_string().trim_end())),
+        Err(refusal) => refuse(refusal.name(), &refusal),
+    }
+}
+
+fn read(path: &Path) -> Result<Proof> {
+    let input: Box<dyn Read> = if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+    let mut bytes = Vec::new();
+    input.take(Proof::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() <= Proof::MAX_BYTES, FileError::TooLarge);
+
+    // Windows PowerShell redirects output as UTF-16.
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+    };
+    let text = match bytes[..] {
+        [0xff, 0xfe, ..] => utf16(u16::from_le_bytes),
+        [0xfe, 0xff, ..] => utf16(u16::from_be_bytes),
+        _ => String::from_utf8_lossy(&bytes).into_owned(),
+    };
+    Ok(Proof::from_json(text.trim_start_matches('\u{feff}'))?)
+}

@@ -1,0 +1,228 @@
+//! Making a proof, from the yields that an embedded chain has kept and the trie nodes that a source has.
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use host_sim::{LocalNode, YieldProof};
+use jam_rollup_eth::{Address, Hash, Pool, Word};
+use jam_rollup_service::{
+    wire::Versioned,
+    yields::{self, Leaf},
+};
+use jam_types::Slot;
+
+use super::{
+    file::{Block, Evidence, Proof, VERSION, describe},
+    state::{MESSAGE_PASSER, Opening, SENT, open, output_root, withdrawal_slot},
+    trees::{MountainPath, Path, YieldsPath},
+};
+use crate::{
+    jam::Service,
+    source::{AccountProof, Head, Need, Source},
+    text::Hex,
+};
+
+/// What to prove.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Subject {
+    Account { address: Address, slot: Option<Word> },
+    Withdrawal(Hash),
+}
+
+impl Subject {
+    fn keys(&self) -> (Address, Option<Word>) {
+        match *self {
+            Self::Account { address, slot } => (address, slot),
+            Self::Withdrawal(hash) => (MESSAGE_PASSER, Some(withdrawal_slot(&hash))),
+        }
+    }
+}
+
+/// A proof, and the rollup's newest yielded block if the proof is of an earlier one.
+#[derive(Debug)]
+pub(crate) struct Proved {
+    pub proof: Proof,
+    pub newer: Option<u64>,
+}
+
+/// A rollup's block in a final yield, with its paths.
+struct Yielded {
+    block: Block,
+    beefy_root: Hash,
+    leaf: Path,
+    yields: YieldsPath,
+    mountain: MountainPath,
+}
+
+/// Proves `subject` at block `wanted`, or else at the newest yielded block for which `source` has the trie nodes.
+pub(crate) async fn prove(
+    service: &Service,
+    rollup: &Hash,
+    source: &dyn Source,
+    subject: Subject,
+    wanted: Option<u64>,
+) -> Result<Proved> {
+    let config = service.finalized().await?.config(rollup).await?;
+    let (chain_id, mode, checkpoint) = describe(&config);
+    if let Some(other) = source.chain_id().filter(|other| *other != chain_id) {
+        bail!("the source is of chain {other}, and the rollup of chain {chain_id}");
+    }
+    let node = service.jam.local().context("a remote node does not keep yields")?;
+    let history = History { node, service: service.deployment.service, rollup };
+    let (found, opening, newest) = history.search(source, subject, wanted).await?;
+    let Yielded { block, beefy_root, leaf, yields, mountain } = found;
+    let Opening { account, value, account_proof, storage_proof } = opening;
+
+    let withdrawal = match subject {
+        Subject::Account { .. } => None,
+        Subject::Withdrawal(hash) => {
+            ensure!(value == Some(Hex(SENT)), "withdrawal {} had not been sent by block {}", Hex(hash), block.number);
+            Some(Hex(hash))
+        }
+    };
+    let (address, slot) = subject.keys();
+    let proof = Proof {
+        version: VERSION,
+        beefy_root: Hex(beefy_root),
+        service: history.service,
+        rollup: Hex(*rollup),
+        chain_id,
+        mode,
+        checkpoint,
+        block,
+        address: Hex(address),
+        account,
+        slot: slot.map(Hex),
+        value,
+        withdrawal,
+        output_root: withdrawal.map(|_| Hex(output_root(&block, &account))),
+        config: Hex(config.to_bytes()),
+        evidence: Evidence { leaf, yields, mountain, account_proof, storage_proof },
+    };
+    Ok(Proved { proof, newer: (wanted.is_none() && newest != block.number).then_some(newest) })
+}
+
+/// What one service has yielded of one rollup, in final blocks.
+struct History<'a> {
+    node: &'a LocalNode,
+    service: u32,
+    rollup: &'a Hash,
+}
+
+impl History<'_> {
+    /// The block to prove, what its state holds, and the newest yielded number.
+    async fn search(
+        &self,
+        source: &dyn Source,
+        subject: Subject,
+        wanted: Option<u64>,
+    ) -> Result<(Yielded, Opening, u64)> {
+        let (mut newest, mut previous, mut failure) = (None, None, None);
+        for (slot, hash) in self.node.read(|sim| sim.yields_of(self.service))?.into_iter().rev() {
+            for found in self.blocks(slot, &hash)? {
+                let number = found.block.number;
+                let newest = *newest.get_or_insert(number);
+                match (wanted, previous.replace(number)) {
+                    (Some(wanted), _) if number > wanted => continue,
+                    (Some(wanted), Some(next)) if number < wanted => {
+                        bail!("block {wanted} was not yielded by itself: the nearest that were are {number} and {next}")
+                    }
+                    (Some(wanted), None) if number < wanted => {
+                        bail!("block {wanted} is past {number}, the newest that a final JAM block has yielded")
+                    }
+                    _ => {}
+                }
+                match open_at(source, &found.block, subject).await {
+                    Ok(opening) => return Ok((found, opening, newest)),
+                    // A node that lacks this state lacks the older ones too.
+                    Err(error) if wanted.is_some() || source.is_node() => return Err(error),
+                    Err(error) => failure = failure.or(Some(error)),
+                }
+            }
+        }
+        Err(failure.unwrap_or_else(|| match wanted.zip(previous) {
+            Some((wanted, oldest)) => anyhow!("block {wanted} is before {oldest}, the oldest that was yielded"),
+            None => anyhow!("no final JAM block has yielded a block of rollup {}", Hex(self.rollup)),
+        }))
+    }
+
+    /// The rollup's blocks in one yield, newest first.
+    fn blocks(&self, slot: Slot, hash: &Hash) -> Result<Vec<Yielded>> {
+        let jam = self.node.read(|sim| sim.yield_proof(slot))?;
+        let damaged = || format!("the state folder's record of the yield of slot {slot} is damaged");
+        let leaves = self.leaves(&jam, hash).with_context(damaged)?;
+        let hashes: Vec<_> = leaves.iter().map(Leaf::hash).collect();
+        let place = jam.yields.iter().position(|entry| *entry == (self.service, *hash)).with_context(damaged)?;
+
+        let ours = leaves.iter().enumerate().rev().filter_map(|(index, leaf)| match *leaf {
+            Leaf::Block { rollup, number, hash, state_root } if rollup == *self.rollup => {
+                Some((index, Block { number, hash: Hex(hash), state_root: Hex(state_root) }))
+            }
+            _ => None,
+        });
+        let with_paths = ours.map(|(index, block)| {
+            Some(Yielded {
+                block,
+                beefy_root: jam.beefy_root.0,
+                leaf: Path::of_leaf(&hashes, index)?,
+                yields: YieldsPath::new(&jam.yields, place)?,
+                mountain: MountainPath::new(jam.leaf_index, jam.leaf_count, &jam.siblings, &jam.peaks)?,
+            })
+        });
+        with_paths.collect::<Option<_>>().with_context(damaged)
+    }
+
+    /// The leaves under a yield, from its run's log. A run that rolled back has logged more than it yielded.
+    fn leaves(&self, jam: &YieldProof, hash: &Hash) -> Option<Vec<Leaf>> {
+        let run = jam.logs.iter().find(|run| (run.service, &run.hash) == (self.service, hash))?;
+        let mut tree = yields::Tree::default();
+        let mut leaves = Vec::new();
+        for line in run.logs.iter().filter(|line| line.target == yields::LOG_TARGET) {
+            let leaf = Leaf::from_bytes(&hex::decode(&line.message).ok()?)?;
+            leaves.push(leaf);
+            if tree.push(leaf.hash()) == *hash {
+                return Some(leaves);
+            }
+        }
+        None
+    }
+}
+
+/// Opens a yielded state root with the source's nodes, which need no trust: they must hash to it.
+async fn open_at(source: &dyn Source, block: &Block, subject: Subject) -> Result<Opening> {
+    let (number, (address, slot)) = (block.number, subject.keys());
+    let mut pool = Pool::new();
+    let mut trouble = None;
+    if source.is_node() {
+        let slots: Vec<_> = slot.iter().map(Into::into).collect();
+        pool.extend(source.proof(number, address.into(), &slots).await?.iter().flat_map(nodes));
+    } else {
+        // A block's state is in its own proofs, and in the witness of the next.
+        let range = source.range(Head::Latest).await?;
+        for at in [number, number.saturating_add(1)].into_iter().filter(|at| range.contains(at)) {
+            match source.block(at, &Need::Proofs { body: false }).await {
+                Ok(found) => {
+                    pool.extend(found.proofs.iter().flat_map(nodes));
+                    pool.extend(found.witness.iter().flat_map(|witness| &witness.state));
+                }
+                Err(error) => trouble = trouble.or(Some(error.to_string())),
+            }
+        }
+    }
+    if let Ok(opening) = open(&pool, &block.state_root.0, &address, slot.as_ref()) {
+        return Ok(opening);
+    }
+    let cause = match source.hash_at(number).await {
+        Ok(Some(hash)) if hash != block.hash.0 => {
+            format!("its block {number} is {hash}, but {} was yielded", block.hash)
+        }
+        _ if source.is_node() => "its answer does not open against the yielded state root".into(),
+        _ => trouble.unwrap_or_else(|| {
+            "give a node's URL, a proofs file of that block, or a witness of the next block that reads it".into()
+        }),
+    };
+    let slot = slot.map(|slot| format!("slot {} of ", Hex(slot))).unwrap_or_default();
+    bail!("the source has no proof of {slot}account {} at block {number}: {cause}", Hex(address))
+}
+
+fn nodes(proof: &AccountProof) -> impl Iterator<Item = &alloy_primitives::Bytes> {
+    proof.nodes.iter().chain(proof.slots.iter().flat_map(|slot| &slot.nodes))
+}
