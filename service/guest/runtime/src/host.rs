@@ -124,10 +124,10 @@ pub fn fetch(what: Fetch) -> Option<Vec<u8>> {
 }
 
 /// A preimage that our service held at the lookup anchor, unless it is longer than `max_len`.
-pub fn historical_lookup(hash: &Hash, max_len: usize) -> Option<Vec<u8>> {
+pub fn historical_lookup(service: u64, hash: &Hash, max_len: usize) -> Option<Vec<u8>> {
     let mut buffer = Vec::new();
     // SAFETY: `historical_lookup` is a window call, and reads 32 bytes of `hash`.
-    unsafe { window(&mut buffer, max_len, |out, len| raw::historical_lookup(OWN_SERVICE, hash.as_ptr(), out, 0, len)) }
+    unsafe { window(&mut buffer, max_len, |out, len| raw::historical_lookup(service, hash.as_ptr(), out, 0, len)) }
         .then_some(buffer)
 }
 

@@ -16,6 +16,8 @@ const DEBUG_LEVEL: u64 = 3;
 pub(crate) struct Jam {
     /// The index of the item being refined.
     pub(crate) item: u64,
+    /// Our own id. The paper lets `historical_lookup` name the caller by `2^64 - 1`, but typeberry 0.11 does not.
+    pub(crate) service: u64,
 }
 
 impl RefineHost for Jam {
@@ -37,7 +39,7 @@ impl RefineHost for Jam {
     }
 
     fn historical_lookup(&self, hash: &Hash, max_len: usize) -> Option<Vec<u8>> {
-        host::historical_lookup(hash, max_len)
+        host::historical_lookup(self.service, hash, max_len)
     }
 
     fn export(&mut self, segment: &[u8]) -> Option<u16> {

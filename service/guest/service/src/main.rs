@@ -17,15 +17,15 @@ polkavm_derive::min_stack_size!(1 << 20);
 extern "C" fn refine_ext(address: u32, len: u32) -> (u64, u64) {
     // SAFETY: these are the host's arguments.
     let mut arguments = unsafe { arguments(address, len) };
-    let [_core, item, _service, payload_len] = nats(&mut arguments);
-    output(jam_rollup_service::refine(&mut Jam { item }, &arguments[..payload_len as usize]))
+    let [_core, item, service, payload_len] = nats(&mut arguments);
+    output(jam_rollup_service::refine(&mut Jam { item, service }, &arguments[..payload_len as usize]))
 }
 
 #[polkavm_derive::polkavm_export]
 extern "C" fn accumulate_ext(address: u32, len: u32) -> (u64, u64) {
     // SAFETY: these are the host's arguments.
-    let [slot, _service, inputs] = nats(&mut unsafe { arguments(address, len) });
-    let outcome = jam_rollup_service::accumulate(&mut Jam { item: 0 }, slot as u32, inputs as u32);
+    let [slot, service, inputs] = nats(&mut unsafe { arguments(address, len) });
+    let outcome = jam_rollup_service::accumulate(&mut Jam { item: 0, service }, slot as u32, inputs as u32);
     // The trap makes JAM return to the last checkpoint.
     assert!(outcome.is_ok());
     (0, 0)
