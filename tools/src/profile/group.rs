@@ -49,7 +49,7 @@ const PREFIXES: &[(&str, Group)] = &[
     ("jam_rollup_eth::header", Group::Service),
     ("jam_rollup_eth::block", Group::Service),
     ("jam_rollup_eth::", Group::Trie),
-    ("jam_rollup_op::compression", Group::Decompression),
+    ("jam_rollup_op::witness::lz", Group::Decompression),
     ("jam_rollup_op", Group::Evm),
     ("op_revm", Group::Evm),
     ("revm", Group::Evm),
@@ -60,11 +60,10 @@ impl Group {
     /// The group of the innermost function that has one. Copying, allocation and arithmetic count for their caller.
     pub(super) fn of(stack: &[String]) -> Self {
         let own = |name: &String| PREFIXES.iter().find(|(prefix, _)| name.starts_with(prefix));
+        let other_curve = |name: &String| name.contains("::bn254") || name.contains("::p256");
         match stack.iter().rev().find_map(own) {
             // All curves share their generic code.
-            Some((_, Self::Signatures)) if stack.iter().any(|name| name.contains("bn254") || name.contains("p256")) => {
-                Self::Precompiles
-            }
+            Some((_, Self::Signatures)) if stack.iter().any(other_curve) => Self::Precompiles,
             Some(&(_, group)) => group,
             None => Self::Service,
         }
@@ -97,5 +96,18 @@ impl fmt::Display for Group {
             Self::Evm => "EVM",
             Self::Service => "Service",
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shared_curve_code_counts_for_its_curve() {
+        let of = |caller: &str| Group::of(&[caller.into(), "jam_rollup_crypto::curve::multiply".into()]);
+        assert_eq!(of("jam_rollup_crypto::secp256k1::recover"), Group::Signatures);
+        assert_eq!(of("jam_rollup_crypto::bn254::mul"), Group::Precompiles);
+        assert_eq!(of("jam_rollup_crypto::p256::verify"), Group::Precompiles);
     }
 }
