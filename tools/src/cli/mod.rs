@@ -1,5 +1,6 @@
 //! The command line. Each command has a file with its `Args` and its `run`.
 
+mod conformance;
 mod daemon;
 mod demo;
 mod follow;
@@ -51,6 +52,7 @@ enum Command {
     Close(manage::Close),
     Record(record::Args),
     Keys(keys::Args),
+    Conformance(conformance::Args),
     Profile(Box<profile::Args>),
     Prove(Box<prove::Args>),
     Verify(verify::Args),
@@ -77,6 +79,7 @@ impl Command {
             Self::Close(args) => manage::close(args).await,
             Self::Record(args) => record::run(args).await,
             Self::Keys(args) => keys::run(&args),
+            Self::Conformance(args) => conformance::run(&args),
             Self::Profile(args) => profile::run(*args).await,
             Self::Prove(args) => prove::run(*args).await,
             Self::Verify(args) => verify::run(&args),
