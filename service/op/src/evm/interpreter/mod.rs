@@ -20,7 +20,7 @@ use revm::{
     primitives::hardfork::SpecId,
 };
 
-/// No gas limit pays for this much memory. Below it no sum overflows.
+/// No fuel pays for this much memory. Below it no sum overflows.
 const MAX_OFFSET: u64 = 1 << 30;
 
 /// A host that remembers hashes.
@@ -99,7 +99,7 @@ pub(super) fn run<H: Hashing>(
                 macro_rules! within {
                     ($size:expr) => {{
                         let offset = small!(1);
-                        unless!((offset | $size) < MAX_OFFSET);
+                        unless!(offset < MAX_OFFSET && $size < MAX_OFFSET);
                         if offset + $size > memory_size {
                             gas -= grow(frame, offset + $size, gas);
                             (memory, memory_size) = find_memory(frame);
