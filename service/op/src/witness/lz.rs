@@ -16,6 +16,7 @@ pub(crate) const LONG_MATCH: usize = 15;
 const SLACK: usize = 32;
 
 /// `None` unless `stream` expands to exactly `size` bytes.
+#[inline(never)] // So that a profile shows it.
 pub(crate) fn expand(stream: &[u8], size: usize) -> Option<Vec<u8>> {
     let input = [stream, &[0; SLACK]].concat();
     let mut output = Vec::<u8>::with_capacity(size + SLACK);
