@@ -1,4 +1,4 @@
-//! What the service asks of JAM. The guest implements these with host calls, and unit tests with maps.
+//! What the service asks of JAM. The guest implements these with host calls, and the fuzz targets natively.
 
 use alloc::vec::Vec;
 

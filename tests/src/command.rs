@@ -14,7 +14,8 @@ use serde_json::Value;
 /// The command, with no key in its environment.
 pub fn command() -> Command {
     let test = env::current_exe().expect("a test has a path");
-    let mut command = Command::new(test.ancestors().nth(2).expect("it is in deps").join("jam-rollup-under-test"));
+    let beside = test.ancestors().skip(1).map(|folder| folder.join("jam-rollup-under-test")).find(|it| it.exists());
+    let mut command = Command::new(beside.expect("cargo builds a package's binaries for its tests"));
     command.env_remove("JAM_ROLLUP_KEY").env_remove("JAM_ROLLUP_KEYSTORE_PASSWORD");
     command
 }
@@ -89,6 +90,18 @@ pub fn assert_fault(verdict: &Value, status: &str, kind: &str, block: u64, last:
 /// A path under our own fixture chains.
 pub fn fixture(path: &str) -> PathBuf {
     testkit::root().join("fixtures/chains").join(path)
+}
+
+/// The files under `folder/CHAIN` that are named for a block, with their chain and number, in order.
+pub fn numbered_files(folder: &Path) -> Vec<(String, u64, PathBuf)> {
+    let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let describe = |path: PathBuf| {
+        let number = path.file_name()?.to_str()?.trim_end_matches(".gz").strip_suffix(".json")?.parse().ok()?;
+        Some((path.parent()?.file_name()?.to_str()?.to_owned(), number, path))
+    };
+    let mut files: Vec<_> = entries(folder).flat_map(|chain| entries(&chain)).filter_map(describe).collect();
+    files.sort();
+    files
 }
 
 /// A JSON file, gzipped if its name says so.

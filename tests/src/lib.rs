@@ -1,4 +1,6 @@
 //! End-to-end tests.
 
 pub mod command;
+pub mod daemon;
 pub mod nodes;
+pub mod rig;

@@ -2,11 +2,9 @@
 
 use jam_rollup_op::{ChainRules, Eip1559, Fork, ForkName, Schedule, ScheduleError, UnsupportedFork};
 use serde_json::{Map, Value};
-use std::{
-    fs::File,
-    io::{self, Read},
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
+
+use crate::input::read_text;
 
 /// A `rollup.json` is about 2 KB.
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -36,7 +34,7 @@ pub enum ChainError {
     #[error("`{0}` is neither a built-in chain ({names}) nor a rollup.json file", names = names())]
     Unknown(String),
     #[error("cannot read {}: {cause}", path.display())]
-    Read { path: PathBuf, cause: io::Error },
+    Read { path: PathBuf, cause: anyhow::Error },
     #[error("{} is not a rollup.json: {cause}", path.display())]
     Config { path: PathBuf, cause: ConfigError },
 }
@@ -97,11 +95,8 @@ pub fn resolve(text: &str) -> Result<Chain, ChainError> {
 
 /// Reads a `rollup.json`.
 pub fn from_file(path: &Path) -> Result<Chain, ChainError> {
-    let mut json = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut json))
-        .map_err(|cause| ChainError::Read { path: path.to_owned(), cause })?;
-    from_json(&json).map_err(|cause| ChainError::Config { path: path.to_owned(), cause })
+    let json = read_text(path, MAX_FILE_BYTES).map_err(|cause| ChainError::Read { path: path.to_owned(), cause })?;
+    from_json(json.as_bytes()).map_err(|cause| ChainError::Config { path: path.to_owned(), cause })
 }
 
 /// Parses a `rollup.json` as op-node writes it, or its answer to `optimism_rollupConfig`.

@@ -5,6 +5,8 @@
 
 mod cli;
 mod follow;
+mod input;
+mod report;
 
 #[doc(hidden)]
 pub mod builder;

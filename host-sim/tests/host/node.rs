@@ -158,3 +158,23 @@ async fn the_real_bootstrap_service_creates_a_service() {
         server.stop().await.unwrap();
     }
 }
+
+#[tokio::test]
+async fn paritys_own_client_sends_work_and_reads_storage() {
+    use jam_tooling::{CodeInfo, CommonArgs, NodeExt as _};
+    let node = LocalNode::new(chain(Config::default()));
+    let server = host_sim::serve(node.clone(), any_port(Duration::from_secs(3600))).await.unwrap();
+    (0..2).for_each(|_| drop(node.author_block().unwrap()));
+    let client = CommonArgs { rpc: format!("ws://{}", server.address()) }.connect_rpc(0).await.unwrap();
+    client.wait_for_sync().await.unwrap();
+    let (context, _) = client.create_refine_context().await.unwrap();
+    let package = WorkPackage { context, ..node.read(|chain| package(chain, b"abcd")) };
+    client.submit_work_package(0, &package, &[]).await.unwrap();
+    node.with(settle);
+
+    let head = client.finalized_block().await.unwrap().header_hash;
+    let (account, code) = client.query_service(head, RELAY).await.unwrap();
+    assert!(account.code_hash.0 == hash_raw(&relay()) && matches!(code, CodeInfo::Undefined(_)));
+    assert_eq!(client.service_value(head, RELAY, b"last").await.unwrap().unwrap(), "abcd");
+    server.stop().await.unwrap();
+}

@@ -149,7 +149,7 @@ fn only_account(balance: u64) -> Bytes {
     leaf.out().freeze().into()
 }
 
-fn empty_header(parent: B256, number: u64, state_root: B256) -> Bytes {
+pub(crate) fn empty_header(parent: B256, number: u64, state_root: B256) -> Bytes {
     let mut header = RlpStream::new_list(16);
     for field in [&parent[..], &EMPTY_OMMERS_HASH, &MINER[..], &state_root[..], &EMPTY_ROOT, &EMPTY_ROOT, &[0; 256]] {
         header.append(&field);

@@ -6,6 +6,7 @@ mod answers;
 
 mod chain;
 pub use chain::Chain;
+pub(crate) use chain::empty_header;
 
 mod dev;
 pub use dev::DevNode;

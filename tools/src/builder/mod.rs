@@ -134,7 +134,6 @@ impl Builder {
         };
         let preimages: Vec<_> =
             data.into_iter().map(|(header, block)| solicited(&self.config, header, block)).collect();
-        let lens = preimages.iter().map(|block| block.iter().map(|preimage| preimage.len() as u32));
         Draft {
             batch: Batch {
                 first: parent.number + 1,
@@ -145,7 +144,7 @@ impl Builder {
             },
             extrinsics,
             exports: u16::try_from(1 + block_bytes.div_ceil(SEGMENT_LEN)).unwrap_or(u16::MAX),
-            deposit: lens.map(deposit::block).sum(),
+            deposit: preimages.iter().map(|block| deposit_for(block)).sum(),
             preimages,
             new_code,
             load: 0.0,
@@ -180,6 +179,11 @@ impl Builder {
 /// The preimages that the service will ask for, for a block from a source.
 pub(crate) fn preimages(config: &Config, block: &RollupBlock) -> Result<Vec<Bytes>> {
     Ok(solicited(config, block.header.0.clone(), extrinsics::data(config, block)?))
+}
+
+/// What a block with these preimages locks.
+pub(crate) fn deposit_for(preimages: &[Bytes]) -> u64 {
+    deposit::block(preimages.iter().map(|preimage| preimage.len() as u32))
 }
 
 fn solicited(config: &Config, header: Bytes, block: Bytes) -> Vec<Bytes> {

@@ -3,7 +3,7 @@
 use std::{ffi::OsString, net::SocketAddr, path::PathBuf, process::ExitCode, time::Duration};
 
 use alloy_primitives::B256;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use jam_rollup_service::MAX_BATCH;
 use tokio::sync::OnceCell;
 use tracing::{error, info};
@@ -35,14 +35,15 @@ use crate::{
 )]
 pub(super) struct Args {
     /// The rollup's node: its URL, or env:NAME if a variable holds that
+    // A list, since the parser would quote a stray second one, token and all.
     #[arg(value_name = "URL")]
-    url: Option<OsString>,
+    url: Vec<OsString>,
     /// The URL as the configuration gives it.
     #[arg(long, hide = true)]
     source: Option<OsString>,
     /// A TOML file whose keys are these flags, and `source` for the URL. Flags take precedence
     #[arg(long, value_name = "FILE")]
-    pub(super) config: Option<PathBuf>,
+    config: Option<PathBuf>,
     /// Which of the node's heads to follow
     #[arg(long, value_enum, default_value_t)]
     head: Head,
@@ -84,8 +85,9 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
+    ensure!(args.url.len() <= 1, "follow takes one node");
     let plan = Plan {
-        source: args.url.clone().or(args.source.clone()).context("name the rollup's node, by its URL")?,
+        source: args.url.first().or(args.source.as_ref()).cloned().context("name the rollup's node, by its URL")?,
         rpc: args.rpc.clone(),
         head: args.head,
         terms: args.terms.clone(),

@@ -1,14 +1,19 @@
 //! The command line. Each command has a file with its `Args` and its `run`.
 
+mod audit;
+mod config_file;
 mod conformance;
 mod daemon;
 mod demo;
 mod follow;
+mod inspect;
 mod keys;
 mod manage;
+mod node;
 mod profile;
 mod prove;
 mod record;
+mod run;
 mod status;
 mod target;
 mod validate;
@@ -18,11 +23,12 @@ use std::{
     ffi::OsString,
     fmt::Display,
     io::{self, Write},
+    path::PathBuf,
     process::ExitCode,
 };
 
 use anyhow::Result;
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand, error::ErrorKind};
 use jam_std_common::hash_raw;
 use serde::Serialize;
 
@@ -50,8 +56,13 @@ enum Command {
     Register(Box<manage::Register>),
     Fund(manage::Fund),
     Close(manage::Close),
+    Node(node::Args),
     Record(record::Args),
+    Inspect(inspect::Inspect),
+    Encode(inspect::Encode),
     Keys(keys::Args),
+    Audit(audit::Args),
+    Run(Box<run::Args>),
     Conformance(conformance::Args),
     Profile(Box<profile::Args>),
     Prove(Box<prove::Args>),
@@ -77,8 +88,13 @@ impl Command {
             Self::Register(args) => manage::register(*args).await,
             Self::Fund(args) => manage::fund(args).await,
             Self::Close(args) => manage::close(args).await,
+            Self::Node(args) => node::run(args).await,
+            Self::Inspect(args) => inspect::inspect(&args),
+            Self::Encode(args) => inspect::encode(&args),
             Self::Record(args) => record::run(args).await,
             Self::Keys(args) => keys::run(&args),
+            Self::Audit(args) => audit::run(&args),
+            Self::Run(args) => run::run(&args),
             Self::Conformance(args) => conformance::run(&args),
             Self::Profile(args) => profile::run(*args).await,
             Self::Prove(args) => prove::run(*args).await,
@@ -114,7 +130,27 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode
 }
 
 fn parse(arguments: &[OsString]) -> Result<Cli, clap::Error> {
-    Cli::from_arg_matches(&Cli::command().version(&*version().leak()).try_get_matches_from(arguments)?)
+    let mut command = Cli::command().version(&*version().leak());
+    let matches = command.try_get_matches_from_mut(arguments);
+    // The file may hold what a flag requires, so it is looked for before the flags are held to their rules.
+    let lenient = Cli::command().ignore_errors(true).try_get_matches_from(arguments).ok();
+    let follow = lenient.as_ref().and_then(|matches| matches.subcommand_matches("follow"));
+    let Some(path) = follow.and_then(|matches| matches.get_one::<PathBuf>("config")) else {
+        return Cli::from_arg_matches(&matches?);
+    };
+    let mistake = |text: String| clap::Error::raw(ErrorKind::InvalidValue, text + "\n");
+    let follow = command.find_subcommand("follow").expect("it was just parsed");
+    let flags = config_file::flags(path, follow).map_err(|error| mistake(format!("{error:#}")))?;
+    let arguments = [&arguments[..2], &flags, &arguments[2..]].concat();
+    Cli::from_arg_matches(&command.try_get_matches_from(arguments).map_err(|error| match error.use_stderr() {
+        true => mistake(format!("in {} or the flags: {}", path.display(), gist(&error))),
+        false => error,
+    })?)
+}
+
+/// A parser's message without its prefix and its advice.
+fn gist(error: &clap::Error) -> String {
+    error.to_string().split("\n\n").next().unwrap_or_default().trim_start_matches("error: ").into()
 }
 
 fn version() -> String {
@@ -133,9 +169,7 @@ fn usage(error: &clap::Error, arguments: &[OsString]) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     if arguments.get(1).is_some_and(|it| it == "validate") && arguments.iter().any(|it| it == "--json") {
-        let text = error.to_string();
-        let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
-        print_json(&validate::failed(Failure::unusable("usage", None, message))).ok();
+        print_json(&validate::failed(Failure::unusable("usage", None, gist(error)))).ok();
     }
     Status::Unusable.into()
 }

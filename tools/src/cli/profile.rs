@@ -16,6 +16,7 @@ use serde_json::json;
 use super::{note, print, print_json};
 use crate::{
     failure::{Failure, Status},
+    input::read_text,
     jam::{Access, Service},
     operator::{Event, Settings},
     profile::{Profile, Symbols},
@@ -26,6 +27,8 @@ use crate::{
 
 /// How `validate --export` ends the name of a refine run.
 const EXPORTED: &str = ".refine.json";
+/// A full bundle, the blobs and a full code cache, in hex.
+const MAX_FILE_BYTES: u64 = 128 << 20;
 
 /// Show where refine's gas goes, by kind of work and by function
 ///
@@ -97,11 +100,11 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
 }
 
 fn read_symbols(path: &Path) -> Result<Symbols> {
-    Symbols::parse(&fs::read_to_string(path)?)
+    Symbols::parse(&read_text(path, MAX_FILE_BYTES)?)
 }
 
 fn read_case(path: &Path) -> Result<RefineCase> {
-    Ok(RefineCase::from_json(&serde_json::from_str(fs::read_to_string(path)?.trim_start_matches('\u{feff}'))?)?)
+    Ok(RefineCase::from_json(&serde_json::from_str(&read_text(path, MAX_FILE_BYTES)?)?)?)
 }
 
 async fn sample_blocks(args: &Args, symbols: &Symbols, profile: &mut Profile) -> Result<Option<Failure>> {

@@ -1,9 +1,15 @@
 //! `validate`.
 
-use std::{ffi::OsString, ops::RangeInclusive, path::PathBuf, process::ExitCode};
+use std::{
+    ffi::OsString,
+    fs::{self, File},
+    ops::RangeInclusive,
+    path::PathBuf,
+    process::ExitCode,
+};
 
 use alloy_primitives::B256;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use jam_rollup_service::MAX_BATCH;
 
@@ -13,8 +19,9 @@ use super::{
 };
 use crate::{
     failure::Failure,
-    jam::Access,
+    jam::{Access, Jam},
     operator::{Event, Settings},
+    report::Report,
     source,
     terms::Terms,
     validate::{Observer, Request, Verdict, validate},
@@ -52,6 +59,9 @@ pub(super) struct Args {
     /// Write each package's refine and accumulate run there, for another JAM implementation to repeat
     #[arg(long, value_name = "DIR", conflicts_with = "jam")]
     export: Option<PathBuf>,
+    /// Write a page about the run there, which needs no network
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
@@ -64,7 +74,7 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
-    let verdict = verdict(&args).await.unwrap_or_else(|error| failed(error.into()));
+    let verdict = reported_verdict(&args).await.unwrap_or_else(|error| failed(error.into()));
     if args.json {
         verdict.fault.iter().for_each(note);
         print_json(&verdict)?;
@@ -81,7 +91,23 @@ pub(super) fn failed(failure: Failure) -> Verdict {
     verdict
 }
 
-async fn verdict(args: &Args) -> Result<Verdict> {
+async fn reported_verdict(args: &Args) -> Result<Verdict> {
+    let Some(path) = &args.report else { return verdict(args, None).await };
+    let cannot_write = || format!("writing the report {}", path.display());
+    // A path that will not do must show before the run, not after it.
+    File::options().create(true).append(true).open(path).with_context(cannot_write)?;
+    let mut report = Report::default();
+    let mut verdict = verdict(args, Some(&mut report)).await.unwrap_or_else(|error| failed(error.into()));
+    if let Err(error) = fs::write(path, report.page(&verdict)).with_context(cannot_write) {
+        match verdict.fault {
+            None => verdict.fail(error.into()),
+            Some(_) => note(format_args!("error: {error:#}")),
+        }
+    }
+    Ok(verdict)
+}
+
+async fn verdict(args: &Args, report: Option<&mut Report>) -> Result<Verdict> {
     let source = source::open(&args.sources, &args.rpc).await?;
     let service = args.target.open_or_transient(Access::Create).await?;
     let settings = Settings {
@@ -100,30 +126,37 @@ async fn verdict(args: &Args) -> Result<Verdict> {
         assign: args.sender.assigns(&service.jam),
         export: args.export.clone(),
     };
-    let mut progress = Progress(ProgressBar::hidden());
+    let mut progress = Progress { bar: ProgressBar::hidden(), jam: &service.jam, report };
     let verdict = validate(&service, source, &request, &mut progress).await;
-    progress.0.finish_and_clear();
+    progress.bar.finish_and_clear();
     Ok(verdict)
 }
 
-/// A bar on standard error, which draws only on a terminal.
-struct Progress(ProgressBar);
+struct Progress<'a> {
+    /// On standard error. It draws only on a terminal.
+    bar: ProgressBar,
+    jam: &'a Jam,
+    report: Option<&'a mut Report>,
+}
 
-impl Observer for Progress {
+impl Observer for Progress<'_> {
     fn notice(&mut self, text: &str) {
-        self.0.suspend(|| note(text));
+        self.bar.suspend(|| note(text));
     }
 
     fn start(&mut self, blocks: RangeInclusive<u64>) {
         let style = ProgressStyle::with_template("{spinner} {bar:40} {pos}/{len} blocks validated, {elapsed}");
-        self.0 = ProgressBar::new(blocks.end().saturating_add(1).saturating_sub(*blocks.start()));
-        self.0.set_style(style.expect("the template is well formed"));
-        self.0.enable_steady_tick(std::time::Duration::from_millis(120));
+        self.bar = ProgressBar::new(blocks.end().saturating_add(1).saturating_sub(*blocks.start()));
+        self.bar.set_style(style.expect("the template is well formed"));
+        self.bar.enable_steady_tick(std::time::Duration::from_millis(120));
     }
 
     fn event(&mut self, event: &Event) {
+        if let Some(Err(error)) = self.report.as_mut().map(|report| report.record(self.jam, event)) {
+            self.notice(&format!("A package could not be profiled: {error:#}"));
+        }
         match event {
-            Event::Package(landed) => self.0.inc(landed.hashes.len() as u64),
+            Event::Package(landed) => self.bar.inc(landed.hashes.len() as u64),
             Event::Resend { from, reason } => self.notice(&format!("Sending again from block {from}: {reason}")),
             Event::Slot { .. } => {}
         }

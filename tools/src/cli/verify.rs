@@ -1,20 +1,19 @@
 //! `verify`.
 
 use std::{
-    fs::File,
-    io::{self, Read},
     path::{Path, PathBuf},
     process::ExitCode,
 };
 
 use alloy_primitives::B256;
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use serde_json::json;
 
 use super::{note, print, print_json};
 use crate::{
-    exit::{FileError, Proof, Trust},
+    exit::{Proof, Trust},
     failure::Status,
+    input::read_text,
 };
 
 /// Check a proof from `prove`, offline
@@ -65,19 +64,5 @@ pub(super) fn run(args: &Args) -> Result<ExitCode> {
 }
 
 fn read(path: &Path) -> Result<Proof> {
-    let input: Box<dyn Read> = if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
-    let mut bytes = Vec::new();
-    input.take(Proof::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() <= Proof::MAX_BYTES, FileError::TooLarge);
-
-    // Windows PowerShell redirects output as UTF-16.
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    let text = match bytes[..] {
-        [0xff, 0xfe, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(&bytes).into_owned(),
-    };
-    Ok(Proof::from_json(text.trim_start_matches('\u{feff}'))?)
+    Ok(Proof::from_json(&read_text(path, Proof::MAX_BYTES as u64)?)?)
 }

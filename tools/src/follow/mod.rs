@@ -107,7 +107,8 @@ impl<'a> Session<'a> {
         let rollup = service.register(&signer, &config, settings.cores[0], 0).await?;
         service.set_rollup_of_chain(config.chain_id, &id);
         let (chain, mode) = (config.chain_id, word(ModeName::of(&config.mode)));
-        info!(rollup = %Hex(id), chain, mode, validated = rollup.validated.number, "following");
+        let slot = service.jam.node.finalized_block().await?.slot;
+        info!(rollup = %Hex(id), chain, mode, validated = rollup.validated.number, slot, "following");
         metrics.observe(&rollup);
 
         let operator = Operator::new(service.clone(), signer, config, source.clone(), settings).await?;

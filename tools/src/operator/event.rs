@@ -29,6 +29,10 @@ pub struct Landed {
     pub accounts: u32,
     pub slots: u32,
     pub evm_gas: u64,
+    /// What its blocks lock.
+    pub deposit: u64,
+    /// Of its first block and its last.
+    pub timestamps: (u64, u64),
 }
 
 /// What a package took of a core.

@@ -10,7 +10,7 @@ use jam_types::WorkPackage;
 
 use super::{Event, Landed, Operator, PackageCost};
 use crate::{
-    builder::{CacheEntry, Tip},
+    builder::{CacheEntry, Tip, deposit_for},
     failure::Failure,
     jam::{Fate, Sent, Storage, outcome},
 };
@@ -37,6 +37,7 @@ pub(super) struct Flight {
 pub(super) struct Passenger {
     pub(super) origin: String,
     pub(super) evm_gas: u64,
+    pub(super) timestamp: u64,
     pub(super) preimages: Vec<Bytes>,
 }
 
@@ -143,6 +144,8 @@ impl Operator {
         cost.accumulate_gas = (activity.accumulate_count == 1).then_some(activity.accumulate_gas_used);
         let (accounts, slots) = batch.map_or((0, 0), |batch| (batch.accounts, batch.slots));
         let evm_gas = blocks.iter().take(taken).fold(0u64, |sum, block| sum.saturating_add(block.evm_gas));
+        let deposit = blocks.iter().map(|block| deposit_for(&block.preimages)).sum();
+        let timestamps = (blocks[0].timestamp, blocks[blocks.len() - 1].timestamp);
         for (number, block) in (cost.first..).zip(blocks).take(taken) {
             self.supply.add_block(number, block.preimages);
         }
@@ -151,7 +154,7 @@ impl Operator {
         }
         code.into_iter().for_each(|entry| self.supply.add_code(entry));
         self.exported = (good > 0).then(|| (cost.first + good as u64 - 1, report.package_spec.exports_root));
-        let landed = Landed { cost, package, extrinsics, hashes, accounts, slots, evm_gas };
+        let landed = Landed { cost, package, extrinsics, hashes, accounts, slots, evm_gas, deposit, timestamps };
         self.events.push(Event::Package(Box::new(landed)));
         if taken == good && failure.is_some() {
             self.failure = failure;

@@ -197,10 +197,9 @@ impl Operator {
         let blocks: Chunk = self.feed.queue.drain(..draft.blocks()).collect();
         let bytes: usize = blocks.iter().map(|block| feed::size(block)).sum();
         self.capacity = Some(MAX_SOURCE_BYTES.min((bytes as f64 * TARGET_LOAD / draft.load) as usize));
-        let passengers = blocks.iter().zip(draft.preimages).map(|(block, preimages)| Passenger {
-            origin: block.origin.clone(),
-            evm_gas: Header::decode(&block.header).map_or(0, |header| header.gas_used),
-            preimages,
+        let passengers = blocks.iter().zip(draft.preimages).map(|(block, preimages)| {
+            let (evm_gas, timestamp) = Header::decode(&block.header).map_or((0, 0), |it| (it.gas_used, it.timestamp));
+            Passenger { origin: block.origin.clone(), evm_gas, timestamp, preimages }
         });
         let (first, last) = (draft.batch.first, draft.batch.last);
         self.flights.push_back(Flight {

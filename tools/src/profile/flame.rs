@@ -1,6 +1,7 @@
 //! A flame graph that has no script, so that a page can hold it. Its colours are the kinds of work.
 
 use super::{Group, Profile};
+use crate::text::escape;
 use crate::text::grouped;
 
 const WIDTH: f64 = 1200.0;
@@ -83,8 +84,4 @@ fn fit(name: &str, room: usize) -> &str {
         name = rest;
     }
     if room < 3 { "" } else { &name[..name.floor_char_boundary(room)] }
-}
-
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace("]]>", "]]&gt;")
 }

@@ -17,6 +17,7 @@ mod error;
 pub use error::{ErrorKind, SourceError};
 
 mod files;
+pub(crate) use files::read_text;
 
 mod node;
 use node::{Endpoint, Node};

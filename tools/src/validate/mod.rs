@@ -160,6 +160,7 @@ impl Run<'_> {
         self.verdict.service = Some(self.service.deployment.service);
         self.verdict.rollup = Some(Hex(config.id()));
         self.verdict.checkpoint = Some(config.checkpoint);
+        self.verdict.config = Some(config.clone());
     }
 
     async fn range(&self, validated: Option<u64>) -> Result<RangeInclusive<u64>> {

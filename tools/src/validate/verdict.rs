@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use jam_rollup_service::wire::{BlockId, Rollup};
+use jam_rollup_service::wire::{BlockId, Config, Rollup};
 use jam_types::{ServiceId, Slot};
 use serde::Serialize;
 
@@ -36,6 +36,8 @@ pub struct Verdict {
     pub checkpoint: Option<BlockId>,
     /// Blocks that an earlier run had validated.
     pub skipped: u64,
+    #[serde(skip)]
+    pub config: Option<Config>,
     #[serde(skip)]
     pub timeline: Vec<Moment>,
 }
@@ -80,7 +82,6 @@ pub struct Moment {
     pub a: u64,
     pub b: u64,
     pub v: u64,
-    pub locked: u64,
 }
 
 impl Verdict {
@@ -98,7 +99,6 @@ impl Verdict {
                     a: it.oldest,
                     b: it.available,
                     v: it.validated.number,
-                    locked: it.locked,
                 }));
             }
             Event::Package(landed) => {
@@ -109,6 +109,17 @@ impl Verdict {
             }
             Event::Resend { .. } => {}
         }
+    }
+
+    /// What holds for the validated blocks, and what does not.
+    pub(crate) fn meaning(&self) -> Option<(String, String)> {
+        let mode = self.mode?;
+        let bodies = match (mode, self.availability?) {
+            (ModeName::Proofs, AvailabilityName::Headers) => ("", " Bodies were not checked."),
+            (ModeName::Proofs, _) => (" Bodies match their headers.", ""),
+            (ModeName::Execute, _) => ("", ""),
+        };
+        Some((format!("{}.{}", mode.establishes(), bodies.0), format!("{}.{}", mode.leaves_open(), bodies.1)))
     }
 
     fn write_cost(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -155,14 +166,8 @@ impl fmt::Display for Verdict {
         if !self.packages.is_empty() {
             self.write_cost(f)?;
         }
-        if self.validated.is_some() {
-            let bodies = match (mode, self.availability) {
-                (ModeName::Proofs, Some(AvailabilityName::Headers)) => ("", " Bodies were not checked."),
-                (ModeName::Proofs, _) => (" Bodies match their headers.", ""),
-                (ModeName::Execute, _) => ("", ""),
-            };
-            writeln!(f, "\nEstablished: {}.{}", mode.establishes(), bodies.0)?;
-            writeln!(f, "Not established: {}.{}", mode.leaves_open(), bodies.1)?;
+        if let Some((established, open)) = self.meaning().filter(|_| self.validated.is_some()) {
+            writeln!(f, "\nEstablished: {established}\nNot established: {open}")?;
         }
         Ok(())
     }

@@ -26,6 +26,7 @@ use input::Input;
 
 mod join;
 mod text;
+pub(crate) use text::read_text;
 
 #[cfg(test)]
 mod tests;

@@ -29,6 +29,11 @@ pub(super) fn unreadable(error: &io::Error) -> SourceError {
     SourceError::new(ErrorKind::Unreadable, format!("the file cannot be read: {error}"))
 }
 
+/// The text of any file that a user gives.
+pub(crate) fn read_text(bytes: &[u8]) -> Result<String, SourceError> {
+    read(bytes).map_err(|damaged| damaged.error)
+}
+
 pub(super) fn read(reader: impl Read) -> Result<String, Damaged> {
     let mut bytes = Vec::new();
     let mut error = unpack(Box::new(reader.take(MAX_BYTES + 1)), &mut bytes).err().map(|error| match error.kind() {
