@@ -225,7 +225,7 @@ impl Model {
         }
         for _ in 0..2 {
             self.rig.wait_out_turnaround();
-            self.members.iter().for_each(|member| drop(self.rig.look(&member.tenant)));
+            self.members.iter().for_each(|member| _ = self.rig.look(&member.tenant));
         }
         let tombstones: Vec<_> = self.members.iter().map(|member| self.rig.rollup(&member.tenant)).collect();
         assert!(tombstones.iter().all(|it| !it.holds_data() && it.free() == 0 && it.locked < 1000), "{tombstones:?}");

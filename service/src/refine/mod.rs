@@ -1,4 +1,5 @@
 //! Refine: checks a batch of blocks and reports the good prefix.
+#![expect(clippy::result_large_err, reason = "an item has one fault at most, and it goes straight to the output")]
 
 mod batch;
 mod execution;

@@ -55,7 +55,7 @@ impl AccumulateHost for Host {
 
     fn solicit(&mut self, hash: &Hash, len: u32) -> Result<(), Refusal> {
         let slots = self.requests.entry((*hash, len)).or_default();
-        (slots.len() % 2 == 0).then(|| slots.push(self.slot)).ok_or(Refusal::Huh)
+        slots.len().is_multiple_of(2).then(|| slots.push(self.slot)).ok_or(Refusal::Huh)
     }
 
     fn forget(&mut self, hash: &Hash, len: u32) -> Result<(), Refusal> {
@@ -70,7 +70,7 @@ impl AccumulateHost for Host {
     }
 
     fn transfer(&mut self, to: u32, _: u64, _: u64, _: &Memo) -> Result<(), Refusal> {
-        (to % 2 == 0).then_some(()).ok_or(Refusal::Who)
+        to.is_multiple_of(2).then_some(()).ok_or(Refusal::Who)
     }
 
     fn yield_hash(&mut self, _: &Hash) {}

@@ -163,7 +163,7 @@ impl Builder {
             hash => code.preimage(&hash),
         };
         let bundle = Bundle::new(package, draft.extrinsics.clone(), Vec::new())?;
-        let options = RefineOptions { parameters: deployment.parameters.clone(), ..RefineOptions::default() };
+        let options = RefineOptions { parameters: deployment.parameters, ..RefineOptions::default() };
         let run = host_sim::refine(&bundle, 0, &look_up, &options)?.items.remove(0);
         draft.faulty = match run.exit {
             Exit::OutOfGas => return Ok(None),

@@ -59,7 +59,7 @@ pub enum Fate {
 impl Jam {
     /// The chain of a simulator in this process.
     pub fn embedded(node: LocalNode) -> Self {
-        let parameters = node.read(|sim| sim.parameters().clone());
+        let parameters = node.read(|sim| *sim.parameters());
         Self { node: Arc::new(node.clone()), parameters, link: Link::Embedded(node) }
     }
 

@@ -76,7 +76,7 @@ impl Jam {
         };
         let VersionedParameters::V1(parameters) = node.parameters().await?;
         // jam-types sizes its collections by these, for the whole process.
-        parameters.clone().apply().map_err(|cause| anyhow!("its parameters are inconsistent: {cause}"))?;
+        parameters.apply().map_err(|cause| anyhow!("its parameters are inconsistent: {cause}"))?;
         let best = node.best_block().await?.header_hash;
         let bootstrap = node.service_data(best, bootstrap.service).await?.map(|_| bootstrap.clone());
         Ok(Self { node, parameters, link: Link::Remote { client, bootstrap } })

@@ -33,7 +33,7 @@ impl Service {
     /// Finds the service. Its code is the chain's, which may be of another release than ours.
     pub async fn open(jam: Jam, service: ServiceId) -> Result<Self> {
         let (code_hash, code) = code_of(&jam, service).await?;
-        let deployment = Deployment { service, code, code_hash, parameters: jam.parameters.clone() };
+        let deployment = Deployment { service, code, code_hash, parameters: jam.parameters };
         Ok(Self { jam, deployment })
     }
 

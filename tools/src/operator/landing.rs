@@ -82,13 +82,16 @@ impl Operator {
         while let Some(flight) = self.flights.front() {
             let (report, block) = match self.service.jam.fate(&flight.sent, storage.at).await? {
                 Fate::Pending => return Ok(()),
-                Fate::Lost(reason) => return Ok(self.resend(rollup, reason)),
+                Fate::Lost(reason) => {
+                    self.resend(rollup, reason);
+                    break;
+                }
                 Fate::Ready(report, block) => (report, block),
             };
             let flight = self.flights.pop_front().expect("it was just looked at");
             if !self.retire(flight, &report, block, storage, rollup).await? {
                 let reason = rollup.stall.map_or("the service did not take them".into(), |stall| stall.to_string());
-                return Ok(self.resend(rollup, reason));
+                self.resend(rollup, reason);
             }
         }
         // Packages of an earlier run may still have been on their way.

@@ -70,7 +70,10 @@ impl Operator {
             let draft = match job.await?.map_err(anyhow::Error::downcast::<Failure>) {
                 Ok(draft) => draft,
                 // It stands once the packages before it have landed, and is met again then.
-                Err(Ok(failure)) => return Ok(self.failure = self.flights.is_empty().then_some(failure)),
+                Err(Ok(failure)) => {
+                    self.failure = self.flights.is_empty().then_some(failure);
+                    break;
+                }
                 Err(Err(error)) => return Err(error),
             };
             let is_last = draft.faulty || draft.blocks() < planned;

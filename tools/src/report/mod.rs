@@ -35,7 +35,7 @@ impl Default for Report {
 impl Report {
     pub(crate) fn record(&mut self, jam: &Jam, event: &Event) -> Result<()> {
         let Event::Package(landed) = event else { return Ok(()) };
-        self.parameters = jam.parameters.clone();
+        self.parameters = jam.parameters;
         self.load.add(landed);
         match jam.local() {
             Some(node) if self.profile.packages() < MAX_PROFILED => {
