@@ -61,7 +61,7 @@ pub(crate) async fn follow(plan: &Plan, connect: impl AsyncFn() -> Result<Link>)
         let outcome = match connect().await {
             Ok(link) => {
                 remote = link.service.jam.local().is_none();
-                Session::run(plan, link, &metrics).await
+                Stint::run(plan, link, &metrics).await
             }
             Err(error) => Err(error),
         };
@@ -87,19 +87,19 @@ fn is_transient(error: &anyhow::Error, remote: bool) -> bool {
 }
 
 /// The work between two interruptions.
-struct Session<'a> {
+struct Stint<'a> {
     plan: &'a Plan,
     service: Service,
     source: Arc<dyn Source>,
 }
 
-impl<'a> Session<'a> {
+impl<'a> Stint<'a> {
     async fn run(plan: &'a Plan, link: Link, metrics: &Metrics) -> Result<()> {
         let Link { service, key, settings, assign } = link;
         let source = source::open(&[&plan.source], &plan.rpc).await?;
-        let session = Self { plan, service, source };
-        let (signer, config) = session.rollup(key).await?;
-        let Self { service, source, .. } = &session;
+        let stint = Self { plan, service, source };
+        let (signer, config) = stint.rollup(key).await?;
+        let Self { service, source, .. } = &stint;
         if assign {
             service.jam.authorize(config.authorizer, &settings.cores).await?;
         }
@@ -112,7 +112,7 @@ impl<'a> Session<'a> {
         metrics.observe(&rollup);
 
         let operator = Operator::new(service.clone(), signer, config, source.clone(), settings).await?;
-        session.keep_up(operator, &id, metrics).await
+        stint.keep_up(operator, &id, metrics).await
     }
 
     /// The rollup that exists, or the configuration of a new one.
