@@ -21,7 +21,7 @@ mod witness;
 #[cfg(feature = "builder")]
 mod builder;
 #[cfg(feature = "builder")]
-pub use builder::{Missing, Pool, Prepared, find_missing, prepare};
+pub use builder::{Missing, Pool, Prepared, find_missing, prepare, written_nodes};
 
 mod execute;
 pub use execute::{Outcome, Payload, execute};

@@ -100,6 +100,9 @@ fn proves_new_and_old_blocks_of_an_executed_rollup() {
     assert_eq!(state.prove(&["fixtures/chains/demo/witness/7.json.gz"], &slot_2), old);
 
     let withdrawal = state.prove(&DEMO, &["--withdrawal", WITHDRAWAL]);
+    // Witnesses alone give the newest state by execution, also for what only an earlier block wrote.
+    assert_eq!(state.prove(&DEMO[..1], &["--withdrawal", WITHDRAWAL]), withdrawal);
+    assert_eq!(state.prove(&DEMO[..1], &slot_2), cleared);
     // From Isthmus the header alone gives the output root.
     let rlp = bytes(&read_json(&testkit::root().join(DEMO[1]).join("12.json.gz"))["header"]);
     let header = jam_rollup_eth::Header::decode(&rlp).unwrap();

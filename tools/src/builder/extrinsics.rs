@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use jam_rollup_eth::{Account, Block, Claims, Header, Pool};
-use jam_rollup_op::{ChainRules, Payload, Prepared};
+use jam_rollup_op::{ChainRules, Payload, prepare};
 use jam_rollup_service::{
     Hash,
     wire::{Config, Entry, Mode, encode_entries},
@@ -36,7 +36,9 @@ impl Contents {
 
         let mut prepared = None;
         if let (Mode::Execute(rules), Some(parent)) = (&config.mode, &parent) {
-            let witness = prepare(config.chain_id, rules, parent, blocks, &headers, code, max_bytes);
+            let witness = with_payloads(blocks, &headers, |payloads, pool| {
+                prepare(config.chain_id, rules, parent, payloads, pool, &|hash| code.is_cached(hash), max_bytes)
+            });
             blocks = &blocks[..witness.blocks];
             headers.truncate(witness.blocks);
             prepared = Some(witness);
@@ -122,15 +124,12 @@ fn revealed_claims(block: &RollupBlock, parent_root: &Hash, nodes: &mut Pool) ->
     Ok(claims.encode())
 }
 
-fn prepare(
-    chain_id: u64,
-    rules: &ChainRules,
-    parent: &Header,
+/// Gives `run` the blocks and their pooled witnesses, as the executor takes them.
+fn with_payloads<T>(
     blocks: &[Arc<RollupBlock>],
     headers: &[Header],
-    code: &CodeView,
-    max_bytes: usize,
-) -> Prepared {
+    run: impl FnOnce(&[Payload], &jam_rollup_op::Pool) -> T,
+) -> T {
     let witnesses = || blocks.iter().filter_map(|block| block.witness.as_ref());
     let pool = jam_rollup_op::Pool::new(
         witnesses().flat_map(|witness| witness.state.iter().cloned()),
@@ -142,5 +141,14 @@ fn prepare(
     let payloads: Vec<_> = (blocks.iter().zip(headers).zip(&bodies))
         .map(|((block, header), transactions)| Payload { header, hash: block.hash.0, transactions })
         .collect();
-    jam_rollup_op::prepare(chain_id, rules, parent, &payloads, &pool, &|hash| code.is_cached(hash), max_bytes)
+    run(&payloads, &pool)
+}
+
+/// The trie nodes that a run of blocks writes, if it executes.
+pub(crate) fn written_nodes(chain_id: u64, rules: &ChainRules, blocks: &[Arc<RollupBlock>]) -> Option<Vec<Vec<u8>>> {
+    let parent = Header::decode(blocks.first()?.parent_header.as_ref()?).ok()?;
+    let headers = blocks.iter().map(|block| header(block).ok()).collect::<Option<Vec<_>>>()?;
+    with_payloads(blocks, &headers, |payloads, pool| {
+        jam_rollup_op::written_nodes(chain_id, rules, &parent, payloads, pool)
+    })
 }

@@ -12,6 +12,7 @@ use bytes::Bytes;
 pub use cache::CodeView;
 pub(crate) use cache::{Admission, CacheEntry};
 use extrinsics::Contents;
+pub(crate) use extrinsics::written_nodes;
 use host_sim::{Bundle, Exit, RefineOptions};
 use jam_rollup_service::{
     Hash, deposit,

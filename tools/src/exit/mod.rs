@@ -5,6 +5,8 @@
 mod file;
 pub use file::{FileError, Proof};
 
+mod nodes;
+
 mod prove;
 pub(crate) use prove::{Proved, Subject, prove};
 

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use host_sim::{LocalNode, YieldProof};
-use jam_rollup_eth::{Address, Hash, Pool, Word};
+use jam_rollup_eth::{Address, Hash, Word};
 use jam_rollup_service::{
     wire::Versioned,
     yields::{self, Leaf},
@@ -11,14 +11,11 @@ use jam_types::Slot;
 
 use super::{
     file::{Block, Evidence, Proof, VERSION, describe},
-    state::{MESSAGE_PASSER, Opening, SENT, open, output_root, withdrawal_slot},
+    nodes::Nodes,
+    state::{MESSAGE_PASSER, Opening, SENT, output_root, withdrawal_slot},
     trees::{MountainPath, Path, YieldsPath},
 };
-use crate::{
-    jam::Service,
-    source::{AccountProof, Head, Need, Source},
-    text::Hex,
-};
+use crate::{jam::Service, source::Source, text::Hex};
 
 /// What to prove.
 #[derive(Clone, Copy, Debug)]
@@ -67,7 +64,7 @@ pub(crate) async fn prove(
     }
     let node = service.jam.local().context("a remote node does not keep yields")?;
     let history = History { node, service: service.deployment.service, rollup };
-    let (found, opening, newest) = history.search(source, subject, wanted).await?;
+    let (found, opening, newest) = history.search(Nodes::new(source, &config), subject, wanted).await?;
     let Yielded { block, beefy_root, leaf, yields, mountain } = found;
     let Opening { account, value, account_proof, storage_proof } = opening;
 
@@ -111,7 +108,7 @@ impl History<'_> {
     /// The block to prove, what its state holds, and the newest yielded number.
     async fn search(
         &self,
-        source: &dyn Source,
+        mut nodes: Nodes<'_>,
         subject: Subject,
         wanted: Option<u64>,
     ) -> Result<(Yielded, Opening, u64)> {
@@ -130,10 +127,10 @@ impl History<'_> {
                     }
                     _ => {}
                 }
-                match open_at(source, &found.block, subject).await {
+                match nodes.open(&found.block, subject.keys()).await {
                     Ok(opening) => return Ok((found, opening, newest)),
                     // A node that lacks this state lacks the older ones too.
-                    Err(error) if wanted.is_some() || source.is_node() => return Err(error),
+                    Err(error) if wanted.is_some() || nodes.source.is_node() => return Err(error),
                     Err(error) => failure = failure.or(Some(error)),
                 }
             }
@@ -184,45 +181,4 @@ impl History<'_> {
         }
         None
     }
-}
-
-/// Opens a yielded state root with the source's nodes, which need no trust: they must hash to it.
-async fn open_at(source: &dyn Source, block: &Block, subject: Subject) -> Result<Opening> {
-    let (number, (address, slot)) = (block.number, subject.keys());
-    let mut pool = Pool::new();
-    let mut trouble = None;
-    if source.is_node() {
-        let slots: Vec<_> = slot.iter().map(Into::into).collect();
-        pool.extend(source.proof(number, address.into(), &slots).await?.iter().flat_map(nodes));
-    } else {
-        // A block's state is in its own proofs, and in the witness of the next.
-        let range = source.range(Head::Latest).await?;
-        for at in [number, number.saturating_add(1)].into_iter().filter(|at| range.contains(at)) {
-            match source.block(at, &Need::Proofs { body: false }).await {
-                Ok(found) => {
-                    pool.extend(found.proofs.iter().flat_map(nodes));
-                    pool.extend(found.witness.iter().flat_map(|witness| &witness.state));
-                }
-                Err(error) => trouble = trouble.or(Some(error.to_string())),
-            }
-        }
-    }
-    if let Ok(opening) = open(&pool, &block.state_root.0, &address, slot.as_ref()) {
-        return Ok(opening);
-    }
-    let cause = match source.hash_at(number).await {
-        Ok(Some(hash)) if hash != block.hash.0 => {
-            format!("its block {number} is {hash}, but {} was yielded", block.hash)
-        }
-        _ if source.is_node() => "its answer does not open against the yielded state root".into(),
-        _ => trouble.unwrap_or_else(|| {
-            "give a node's URL, a proofs file of that block, or a witness of the next block that reads it".into()
-        }),
-    };
-    let slot = slot.map(|slot| format!("slot {} of ", Hex(slot))).unwrap_or_default();
-    bail!("the source has no proof of {slot}account {} at block {number}: {cause}", Hex(address))
-}
-
-fn nodes(proof: &AccountProof) -> impl Iterator<Item = &alloy_primitives::Bytes> {
-    proof.nodes.iter().chain(proof.slots.iter().flat_map(|slot| &slot.nodes))
 }

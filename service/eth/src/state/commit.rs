@@ -2,6 +2,7 @@
 //!
 //! Both passes follow changed nodes only, and recurse no deeper than a state key and a storage key are long.
 
+use alloc::vec::Vec;
 use core::mem;
 
 use super::{
@@ -77,6 +78,27 @@ impl<'a> Source<'a> {
             Link::Witness(index) => self.witness.node(*index).reference.root(),
             Link::Open(node) => node.reference.expect("it was just hashed").root(),
         }
+    }
+
+    /// Appends the RLP of each node of a hashed trie that is in memory.
+    pub(super) fn encode_open(
+        &self,
+        link: &mut Link<'a>,
+        depth: usize,
+        encoder: &mut NodeEncoder,
+        out: &mut Vec<Vec<u8>>,
+    ) {
+        let Link::Open(node) = link else { return };
+        match &mut node.kind {
+            Kind::Branch(branch) => {
+                branch.children.iter_mut().for_each(|child| self.encode_open(child, depth + 1, encoder, out));
+            }
+            Kind::Extension { end, child } => self.encode_open(child, *end, encoder, out),
+            Kind::Leaf(Value::Account { storage, .. }) => self.encode_open(storage, 0, encoder, out),
+            Kind::Leaf(_) => {}
+        }
+        self.hash_node(node, depth, encoder);
+        out.extend(encoder.last().map(Vec::from));
     }
 
     #[inline(always)]

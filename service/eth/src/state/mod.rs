@@ -1,6 +1,6 @@
 //! The state that blocks execute on.
 
-use alloc::boxed::Box;
+use alloc::{boxed::Box, vec::Vec};
 
 use crate::{
     AccountFields, AccountKey, Address, EMPTY_ROOT, Hash, Pool, Witness, WitnessError, Word,
@@ -132,6 +132,14 @@ impl<'a> State<'a> {
             self.deleted = false;
         }
         Ok(self.source.root(&mut self.accounts, &mut self.encoder))
+    }
+
+    /// The RLP of every node that was written. With the nodes that were read, they prove the state as it is now.
+    pub fn written_nodes(&mut self) -> Result<Vec<Vec<u8>>, TrieError> {
+        self.root()?;
+        let mut nodes = Vec::new();
+        self.source.encode_open(&mut self.accounts, 0, &mut self.encoder, &mut nodes);
+        Ok(nodes)
     }
 
     /// The root of an account's storage, which is the empty root if the account is absent.

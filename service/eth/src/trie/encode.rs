@@ -72,6 +72,16 @@ impl NodeEncoder {
         Draft { buffer: &mut self.buffer, end: PREFIX }
     }
 
+    /// The RLP of the node that was finished last, unless its value was too long to be copied.
+    pub(crate) fn last(&self) -> Option<&[u8]> {
+        let start = self.buffer[..PREFIX].iter().position(|&byte| byte != 0)?;
+        let len = match self.buffer[start..PREFIX] {
+            [short] => usize::from(short - LIST),
+            ref long => long[1..].iter().fold(0, |len, &byte| len << 8 | usize::from(byte)),
+        };
+        self.buffer.get(start..PREFIX + len)
+    }
+
     pub(crate) fn leaf(&mut self, path: Nibbles<'_>, value: &[u8]) -> Reference {
         let mut draft = self.start();
         draft.path(path, true);

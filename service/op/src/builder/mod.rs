@@ -135,6 +135,26 @@ pub fn find_missing(
     Missing::new(store.gap?, &record.borrow())
 }
 
+/// The trie nodes that `blocks` write, if they are all valid.
+pub fn written_nodes(
+    chain_id: u64,
+    rules: &ChainRules,
+    parent: &Header<'_>,
+    blocks: &[Payload<'_>],
+    pool: &Pool,
+) -> Option<Vec<Vec<u8>>> {
+    let record = RefCell::new(Record::default());
+    let mut recorder = Recorder { pool, is_cached: &|_| true, record: &record };
+    let trie = State::over_pool(&pool.nodes, parent.state_root);
+    let mut store = Store::new(trie, &mut recorder, parent, blocks.first()?.header.parent_hash);
+    let mut previous = parent;
+    for block in blocks {
+        block::execute(chain_id, rules, previous, block, &mut store).ok()?;
+        previous = block.header;
+    }
+    store.trie.written_nodes().ok()
+}
+
 impl Progress {
     fn size(&self) -> usize {
         const FRAMING: usize = 64;
