@@ -4,7 +4,7 @@ use std::{ffi::OsStr, fs, path::PathBuf};
 
 use jam_rollup_service::wire::BlockId;
 use jam_rollup_tests::{
-    command::{assert_fault, fixture, jam_rollup, numbered_files, read_json, validate, write_json},
+    command::{Ran, assert_fault, fixture, jam_rollup, numbered_files, prepare, read_json, validate, write_json},
     rig::child,
 };
 use serde_json::{Value, json};
@@ -266,4 +266,12 @@ fn the_summary_says_what_was_not_established() {
     assert_eq!(ran.code, 0);
     assert!(ran.stderr.contains("Using proofs mode"), "{}", ran.stderr);
     assert!(ran.stdout.contains("blocks 1 to 12") && ran.stdout.contains("Not established: that those state roots"));
+}
+
+#[test]
+fn the_interpreter_gives_the_same_verdict_and_gas() {
+    let values: [&dyn AsRef<OsStr>; 2] = [&fixture("demo/rollup.json"), &fixture("demo/witness")];
+    let line = "validate --json --blocks-per-package 5 --window 2 --chain {} {}";
+    let interpreted = Ran::of(prepare(line, &values).env("POLKAVM_BACKEND", "interpreter"));
+    assert_eq!(interpreted.json(0), jam_rollup(line, &values).json(0));
 }
