@@ -166,6 +166,6 @@ mod tests {
         assert!(profile().folded().lines().any(|line| line == "refine_ext;<b>&[u8, 2] 90"));
         let graph = profile().flame_graph();
         assert!(graph.contains("<title>jam_rollup_eth::walk: 900 gas, 90.0%</title>"));
-        assert!(graph.contains("&lt;b>&amp;[u8; 2]: 90 gas") && !graph.contains("<b>"));
+        assert!(graph.contains("&lt;b&gt;&amp;[u8; 2]: 90 gas") && !graph.contains("<b>"));
     }
 }
