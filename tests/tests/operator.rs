@@ -141,9 +141,9 @@ fn with_limits(mode: ModeName, gas: u64, bytes: u32) -> Option<Verdict> {
 #[test]
 fn packages_are_cut_by_real_gas_and_real_bytes() {
     for (mode, gas, bytes) in [
-        (ModeName::Execute, 130_000_000, 13_000_000),
+        (ModeName::Execute, 110_000_000, 13_000_000),
         (ModeName::Execute, 5_000_000_000, 1_100_000),
-        (ModeName::Proofs, 45_000_000, 13_000_000),
+        (ModeName::Proofs, 38_000_000, 13_000_000),
         (ModeName::Proofs, 5_000_000_000, 800_000),
     ] {
         let Some(verdict) = with_limits(mode, gas, bytes) else { return };
