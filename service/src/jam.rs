@@ -17,7 +17,7 @@ const ITEM_DEPOSIT: u64 = 10;
 pub type Memo = [u8; 128];
 
 /// What JAM locks for a storage entry.
-pub(crate) const fn storage_deposit(key_len: usize, value_len: usize) -> u64 {
+pub(crate) const fn item_deposit(key_len: usize, value_len: usize) -> u64 {
     ITEM_DEPOSIT + 34 + key_len as u64 + value_len as u64
 }
 

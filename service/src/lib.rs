@@ -7,10 +7,10 @@ extern crate alloc;
 
 mod accumulate;
 pub mod code_entry;
-pub mod deposit;
 pub mod host;
 pub mod jam;
 mod refine;
+pub mod storage_deposit;
 pub mod wire;
 pub mod yields;
 
@@ -21,7 +21,7 @@ pub use refine::refine;
 pub type Hash = [u8; 32];
 
 /// The most blocks in one work item: their summaries must fit a report.
-pub const MAX_BATCH: usize = 320;
+pub const MAX_BLOCKS_PER_ITEM: usize = 320;
 
 /// The bound on `v - b`.
 pub const MAX_BACKLOG: u64 = 4096;

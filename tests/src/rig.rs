@@ -16,10 +16,11 @@ use jam_rollup::{
 use jam_rollup_authorizer::SigningKey;
 use jam_rollup_eth::{Block, Header};
 use jam_rollup_service::{
-    Hash, MIN_MEMO_GAS, deposit,
+    Hash, MIN_MEMO_GAS,
     jam::SEGMENT_LEN,
+    storage_deposit,
     wire::{
-        Account, Action, Availability, Batch, BlockId, Config, Entry, Key, Mode, Outcome, Output, Parent, Payload,
+        Account, Action, Availability, BlockId, BlockRange, Config, Entry, Key, Mode, Outcome, Output, Parent, Payload,
         Rollup, Versioned, encode_entries, funding_memo,
     },
 };
@@ -97,17 +98,17 @@ impl Tenant {
     }
 
     /// These blocks as an item that names its parent.
-    pub fn batch(&mut self, numbers: RangeInclusive<u64>) -> Work {
+    pub fn range(&mut self, numbers: RangeInclusive<u64>) -> Work {
         let (first, last, bodies) = (*numbers.start(), *numbers.end(), self.config.needs_bodies());
         let blocks: Vec<_> = numbers.map(|number| self.block(number).clone()).collect();
         let data: Vec<_> = blocks.iter().map(|it| if bodies { encoded(it) } else { it.header.0.clone() }).collect();
         let entries = encode_entries(data.iter().map(|data| Entry { data, claims: &[], parent_claims: &[] }));
         let hash = *Header::decode(&blocks[0].header).expect("the header is ours").parent_hash;
         let parent = Parent::Named { hash, header: None };
-        let batch = Batch { first, last, parent, cached_code: Vec::new(), code_to_cache: Vec::new() };
+        let range = BlockRange { first, last, parent, cached_code: Vec::new(), code_to_cache: Vec::new() };
         let exported = if self.config.availability == Availability::Segments { entries.len() } else { 0 };
         Work {
-            payload: Payload { config: self.config.clone(), action: Action::Validate(batch) },
+            payload: Payload { config: self.config.clone(), action: Action::Validate(range) },
             extrinsics: vec![entries.into()],
             import: None,
             exports: 1 + exported.div_ceil(SEGMENT_LEN) as u16,
@@ -183,7 +184,7 @@ impl Rig {
     }
 
     pub fn register(&self, tenant: &Tenant, free: u64) {
-        self.pay(&tenant.id(), deposit::registration(tenant.config.to_bytes().len()) + free);
+        self.pay(&tenant.id(), storage_deposit::registration(tenant.config.to_bytes().len()) + free);
         self.run(tenant, &tenant.bare(Action::Register));
         assert_eq!(self.rollup(tenant).free(), free);
     }
@@ -239,14 +240,14 @@ impl Rig {
 
     /// Validates these blocks, supplies them, and has the service look.
     pub fn advance(&self, tenant: &mut Tenant, numbers: RangeInclusive<u64>) {
-        let work = tenant.batch(numbers.clone());
+        let work = tenant.range(numbers.clone());
         self.run(tenant, &work);
         self.supply(tenant, numbers);
-        self.look(tenant);
+        self.maintain(tenant);
     }
 
-    pub fn look(&self, tenant: &Tenant) -> Rollup {
-        self.run(tenant, &tenant.bare(Action::Look));
+    pub fn maintain(&self, tenant: &Tenant) -> Rollup {
+        self.run(tenant, &tenant.bare(Action::Maintain));
         self.rollup(tenant)
     }
 

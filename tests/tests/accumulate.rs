@@ -4,7 +4,7 @@ use bytes::Bytes;
 use host_sim::NewService;
 use jam_rollup::jam::{SERVICE, Signer, Work};
 use jam_rollup_service::{
-    MAX_BACKLOG, MAX_BATCH, MIN_ITEM_GAS, MIN_MEMO_GAS, deposit,
+    MAX_BACKLOG, MAX_BLOCKS_PER_ITEM, MIN_ITEM_GAS, MIN_MEMO_GAS, storage_deposit,
     wire::{
         Account, Action, Availability, Closing, Outcome, Preimage, Refund, RefundError, Stall, Successor, Versioned,
         funding_memo,
@@ -29,7 +29,7 @@ fn request(rig: &Rig, data: &[u8]) -> Option<Vec<u32>> {
 }
 
 fn block_deposit(tenant: &mut Tenant, number: u64) -> u64 {
-    deposit::block(tenant.preimages(number).iter().map(|data| data.len() as u32))
+    storage_deposit::block(tenant.preimages(number).iter().map(|data| data.len() as u32))
 }
 
 /// An authorizer that accepts anything, and gives the trace that ours gives for this tenant.
@@ -49,24 +49,24 @@ fn forger(rig: &Rig, tenant: &Tenant) -> Signer {
 fn b_waits_for_both_preimages_and_a_follows_the_window() {
     let rig = Rig::default();
     let mut tenant = rig.registered(1, 1, Availability::Blocks, 2, RICH);
-    let work = tenant.batch(1..=6);
+    let work = tenant.range(1..=6);
     rig.run(&tenant, &work);
     assert_eq!(rig.abv(&tenant), (1, 0, 6));
 
     rig.supply(&mut tenant, 1..=1);
     rig.supply(&mut tenant, 3..=6);
     rig.node.with(|sim| sim.submit_preimage(SERVICE, tenant.preimages(2).remove(0))).unwrap();
-    rig.look(&tenant);
+    rig.maintain(&tenant);
     assert_eq!(rig.abv(&tenant), (1, 1, 6));
 
     rig.supply(&mut tenant, 2..=2);
-    rig.send(&tenant.signer, &tenant.bare(Action::Look), 0);
+    rig.send(&tenant.signer, &tenant.bare(Action::Maintain), 0);
     assert_eq!(rig.settle().yields, [(SERVICE, leaf(&mut tenant, 6).hash())]);
     assert_eq!(rig.abv(&tenant), (4, 6, 6));
     let states = [3, 4].map(|number| request(&rig, &tenant.preimages(number)[1]).unwrap().len());
     assert_eq!(states, [2, 1], "block 3 is withdrawn and block 4 available");
 
-    rig.send(&tenant.signer, &tenant.bare(Action::Look), 0);
+    rig.send(&tenant.signer, &tenant.bare(Action::Maintain), 0);
     assert_eq!(rig.settle().yields, [], "b did not move");
 }
 
@@ -75,10 +75,10 @@ fn a_deposit_returns_with_the_second_forget() {
     let rig = Rig::default();
     let mut tenant = rig.registered(1, 1, Availability::Blocks, 0, RICH);
     rig.advance(&mut tenant, 1..=3);
-    assert_eq!(rig.look(&tenant).withdrawals.len(), 4);
+    assert_eq!(rig.maintain(&tenant).removals.len(), 4);
     rig.wait_out_turnaround();
-    let rollup = rig.look(&tenant);
-    assert_eq!((rollup.withdrawals.len(), rollup.free()), (0, RICH - block_deposit(&mut tenant, 3)));
+    let rollup = rig.maintain(&tenant);
+    assert_eq!((rollup.removals.len(), rollup.free()), (0, RICH - block_deposit(&mut tenant, 3)));
     assert_eq!(request(&rig, &tenant.preimages(2)[0]), None);
 }
 
@@ -88,18 +88,18 @@ fn two_rollups_share_a_preimage_and_neither_drops_the_others() {
     let mut short = rig.registered(1, 1, Availability::Headers, 0, RICH);
     let mut long = rig.registered(2, 1, Availability::Headers, 9, RICH);
     rig.advance(&mut short, 1..=1);
-    let work = long.batch(1..=1);
+    let work = long.range(1..=1);
     rig.run(&long, &work);
     assert_eq!(rig.abv(&long), (1, 1, 1), "the header was there already");
     let whole = block_deposit(&mut long, 1);
     assert_eq!([&short, &long].map(|it| rig.rollup(it).free()), [RICH - whole; 2]);
 
     rig.advance(&mut short, 2..=3);
-    assert_eq!(rig.rollup(&short).withdrawals.len(), 1, "block 2's, for block 1 is the other's to forget");
+    assert_eq!(rig.rollup(&short).removals.len(), 1, "block 2's, for block 1 is the other's to forget");
     // Block 2 is withdrawn, and the other rollup takes it up again before the second forget.
     rig.advance(&mut long, 2..=2);
     rig.wait_out_turnaround();
-    assert_eq!(rig.look(&short).free(), RICH - whole);
+    assert_eq!(rig.maintain(&short).free(), RICH - whole);
     assert_eq!([1, 2].map(|number| request(&rig, &long.preimages(number)[0]).unwrap().len()), [1, 3]);
     assert_eq!(rig.abv(&long), (1, 2, 2));
 }
@@ -125,8 +125,8 @@ fn registration_needs_a_pending_balance_and_the_configured_authorizer() {
     let rig = Rig::default();
     let tenant = rig.tenant(1, 1, Availability::Blocks, 9);
     let (id, register) = (tenant.id(), tenant.bare(Action::Register));
-    let price = deposit::registration(tenant.config.to_bytes().len());
-    rig.pay(&id, deposit::PENDING - 1);
+    let price = storage_deposit::registration(tenant.config.to_bytes().len());
+    rig.pay(&id, storage_deposit::PENDING - 1);
     rig.run(&tenant, &register);
     assert_eq!(rig.account(&id), None, "the payment is forfeit");
 
@@ -146,7 +146,7 @@ fn registration_needs_a_pending_balance_and_the_configured_authorizer() {
 fn work_that_is_not_next_changes_nothing() {
     let rig = Rig::default();
     let mut tenant = rig.registered(1, 1, Availability::Headers, 9, RICH);
-    let replay = tenant.batch(1..=2);
+    let replay = tenant.range(1..=2);
     rig.run(&tenant, &replay);
     // Anything that looked would now move b.
     rig.supply(&mut tenant, 1..=2);
@@ -159,20 +159,20 @@ fn work_that_is_not_next_changes_nothing() {
 
     for (name, signer, work) in [
         ("replayed", &own, replay),
-        ("overlapping", &own, tenant.batch(2..=3)),
-        ("out of order", &own, tenant.batch(4..=4)),
-        ("on another parent", &own, fork.batch(3..=3)),
-        ("for an unknown rollup", &own, unknown.batch(1..=1)),
+        ("overlapping", &own, tenant.range(2..=3)),
+        ("out of order", &own, tenant.range(4..=4)),
+        ("on another parent", &own, fork.range(3..=3)),
+        ("for an unknown rollup", &own, unknown.range(1..=1)),
         ("a second registration", &own, tenant.bare(Action::Register)),
-        ("foreign blocks", &forger, tenant.batch(3..=3)),
-        ("a foreign look", &forger, tenant.bare(Action::Look)),
+        ("foreign blocks", &forger, tenant.range(3..=3)),
+        ("a foreign look", &forger, tenant.bare(Action::Maintain)),
         ("a foreign closing", &forger, tenant.bare(close)),
     ] {
         assert!(!matches!(outcome(&rig.send(signer, &work, 0)), Outcome::Refused(_)), "refine passes {name}");
         assert_eq!(rig.settle().yields, [], "{name}");
         assert!(rig.storage() == before, "{name}");
     }
-    let work = tenant.batch(3..=3);
+    let work = tenant.range(3..=3);
     let starved = WorkItem { refine_gas_limit: 1000, ..rig.item(&work) };
     assert!(rig.send_items(&own, vec![starved], &work.extrinsics, 0, |_| {}).results[0].result.is_err());
     rig.settle();
@@ -185,13 +185,13 @@ fn work_that_is_not_next_changes_nothing() {
 fn the_backlog_is_bounded() {
     let rig = Rig::default();
     let mut tenant = rig.registered(1, 1, Availability::Headers, 9, RICH);
-    for first in (1..=MAX_BACKLOG).step_by(MAX_BATCH) {
-        let work = tenant.batch(first..=first + MAX_BATCH as u64 - 1);
+    for first in (1..=MAX_BACKLOG).step_by(MAX_BLOCKS_PER_ITEM) {
+        let work = tenant.range(first..=first + MAX_BLOCKS_PER_ITEM as u64 - 1);
         rig.run(&tenant, &work);
     }
     assert_eq!((rig.abv(&tenant), rig.rollup(&tenant).stall), ((1, 0, MAX_BACKLOG), Some(Stall::Backlog)));
     rig.supply(&mut tenant, 1..=2);
-    let work = tenant.batch(MAX_BACKLOG + 1..=MAX_BACKLOG + 5);
+    let work = tenant.range(MAX_BACKLOG + 1..=MAX_BACKLOG + 5);
     rig.run(&tenant, &work);
     assert_eq!(rig.abv(&tenant), (1, 2, MAX_BACKLOG + 2));
 }
@@ -203,7 +203,7 @@ fn closing_yields_the_successor_refunds_and_leaves_a_tombstone() {
     let mut tenant = rig.registered(1, 1, Availability::Blocks, 9, RICH);
     let heir = rig.registered(2, 1, Availability::Blocks, 9, 0);
     rig.advance(&mut tenant, 1..=3);
-    let unsupplied = tenant.batch(4..=5);
+    let unsupplied = tenant.range(4..=5);
     rig.run(&tenant, &unsupplied);
 
     let close = |service, gas, successor| {
@@ -216,10 +216,10 @@ fn closing_yields_the_successor_refunds_and_leaves_a_tombstone() {
     rig.send(&tenant.signer, &close(404, MIN_MEMO_GAS, heir.id()), 0);
     let expected = Leaf::Successor { rollup: tenant.id(), service: 5, successor: heir.id() };
     assert_eq!(rig.settle().yields, [(SERVICE, expected.hash())]);
-    assert_eq!((rig.rollup(&tenant).withdrawals.len(), rig.rollup(&heir).free()), (6, 0));
+    assert_eq!((rig.rollup(&tenant).removals.len(), rig.rollup(&heir).free()), (6, 0));
 
     rig.wait_out_turnaround();
-    assert_eq!(rig.look(&tenant).stall, Some(Stall::Refund(RefundError::NoService)));
+    assert_eq!(rig.maintain(&tenant).stall, Some(Stall::Refund(RefundError::NoService)));
     for (gas, error) in [(MIN_MEMO_GAS - 1, RefundError::ReceiverGas), (u64::MAX, RefundError::ItemGas)] {
         rig.run(&tenant, &close(SERVICE, gas, heir.id()));
         assert_eq!(rig.rollup(&tenant).stall, Some(Stall::Refund(error)));
@@ -231,7 +231,7 @@ fn closing_yields_the_successor_refunds_and_leaves_a_tombstone() {
     assert_eq!(tombstone.closing.as_ref().unwrap().successor.unwrap().rollup, heir.id());
     assert_eq!(rig.jam_account().items, empty.items + 4, "two accounts and two configurations");
 
-    for work in [tenant.batch(6..=6), tenant.bare(Action::Register)] {
+    for work in [tenant.range(6..=6), tenant.bare(Action::Register)] {
         rig.run(&tenant, &work);
         assert_eq!(rig.rollup(&tenant), tombstone);
     }
@@ -242,10 +242,10 @@ fn each_input_stays_within_its_own_gas() {
     let rig = Rig::default();
     let mut tenant = rig.registered(1, 1, Availability::Blocks, 0, RICH);
     let mut accepted = Vec::new();
-    // Too little to decode the output; enough for its blocks; then too little to also advance over the last batch.
+    // Too little to decode the output; enough for its blocks; then too little to also advance over the last range.
     for gas in [MIN_ITEM_GAS, 660_000, 660_000, 700_000, 900_000, 660_000] {
         let first = rig.abv(&tenant).2 + 1;
-        let work = tenant.batch(first..=first + MAX_BATCH as u64 - 1);
+        let work = tenant.range(first..=first + MAX_BLOCKS_PER_ITEM as u64 - 1);
         let item = WorkItem { accumulate_gas_limit: gas, ..rig.item(&work) };
         rig.send_items(&tenant.signer, vec![item], &work.extrinsics, 0, |_| {});
         let used = rig.settle().services[&SERVICE].accumulate_gas_used;
@@ -257,7 +257,7 @@ fn each_input_stays_within_its_own_gas() {
     }
     assert_eq!(accepted, [0, 320, 320, 320, 320, 320]);
 
-    let look = WorkItem { accumulate_gas_limit: MIN_ITEM_GAS, ..rig.item(&tenant.bare(Action::Look)) };
+    let look = WorkItem { accumulate_gas_limit: MIN_ITEM_GAS, ..rig.item(&tenant.bare(Action::Maintain)) };
     let before = rig.abv(&tenant);
     rig.send_items(&tenant.signer, vec![look], &[], 0, |_| {});
     assert!(rig.settle().services[&SERVICE].accumulate_gas_used + 100_000 <= MIN_ITEM_GAS);
@@ -270,17 +270,22 @@ fn heavy_operands_and_a_flood_of_transfers_starve_nobody() {
     let mut bully = rig.registered(1, 1, Availability::Segments, 0, RICH);
     let mut meek = rig.registered(2, 2, Availability::Segments, 9, RICH);
     let send = |tenant: &mut Tenant, numbers, gas, core| {
-        let work = tenant.batch(numbers);
+        let work = tenant.range(numbers);
         let item = WorkItem { accumulate_gas_limit: gas, ..rig.item(&work) };
         rig.send_items(&tenant.signer, vec![item], &work.extrinsics, core, |_| {});
     };
     for core in 0..8 {
-        send(&mut bully, 1..=MAX_BATCH as u64 - u64::from(core), MIN_ITEM_GAS + u64::from(core) * 65_000, core);
+        send(
+            &mut bully,
+            1..=MAX_BLOCKS_PER_ITEM as u64 - u64::from(core),
+            MIN_ITEM_GAS + u64::from(core) * 65_000,
+            core,
+        );
     }
     send(&mut meek, 1..=10, MIN_ITEM_GAS, 8);
     rig.step();
     for index in 0..2000u32 {
-        rig.pay(&hash_raw(&index.to_le_bytes()), deposit::PENDING);
+        rig.pay(&hash_raw(&index.to_le_bytes()), storage_deposit::PENDING);
         rig.pay(&bully.id(), 0);
     }
     rig.pay(&meek.id(), 1);
@@ -302,13 +307,13 @@ fn a_transfer_costs_less_than_its_least_gas() {
 fn garbage_from_a_lying_guarantor_undoes_nothing() {
     let rig = Rig::new(host_sim::Config { audit_delay: 3, ..Default::default() });
     let mut tenant = rig.registered(1, 1, Availability::Segments, 9, RICH);
-    let work = tenant.batch(1..=3);
+    let work = tenant.range(1..=3);
     (0..4).for_each(|_| drop(rig.step()));
     rig.node.with(|sim| {
         let garbage = [&[1][..], &tenant.id(), &[1], &[0xfe; 49_000]].concat();
         sim.lie_about_next(|report| report.results[0].result = Ok(garbage.into()));
     });
-    rig.send(&tenant.signer, &tenant.bare(Action::Look), 0);
+    rig.send(&tenant.signer, &tenant.bare(Action::Maintain), 0);
     rig.send(&tenant.signer, &work, 1);
     rig.settle();
     assert_eq!(rig.abv(&tenant), (1, 3, 3));
@@ -321,7 +326,7 @@ fn a_run_yields_one_root_over_all_that_moved_in_order() {
         (1..=7).map(|it| rig.registered(it, it.into(), Availability::Segments, 9, RICH)).collect();
     let mut leaves = Vec::new();
     for (core, tenant) in tenants.iter_mut().enumerate() {
-        let work = tenant.batch(1..=2);
+        let work = tenant.range(1..=2);
         rig.send(&tenant.signer, &work, core as u16);
         leaves.push(leaf(tenant, 2).hash());
     }
@@ -334,11 +339,11 @@ fn a_block_costs_at_most_20_000_accumulate_gas_in_steady_state() {
     let mut tenant = rig.registered(1, 1, Availability::Headers, 8, RICH);
     let mut gas = Vec::new();
     for first in (1..400).step_by(10) {
-        let work = tenant.batch(first..=first + 9);
+        let work = tenant.range(first..=first + 9);
         rig.send(&tenant.signer, &work, 0);
         gas.push(rig.settle().services[&SERVICE].accumulate_gas_used / 10);
         rig.supply(&mut tenant, first..=first + 9);
     }
-    assert!(rig.rollup(&tenant).withdrawals.head > 200, "second forgets are part of it");
+    assert!(rig.rollup(&tenant).removals.head > 200, "second forgets are part of it");
     assert!(gas.iter().all(|&gas| gas <= 8_000), "{gas:?}");
 }

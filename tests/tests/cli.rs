@@ -45,12 +45,12 @@ fn reports_outputs_and_every_stored_record_go_both_ways() {
     let rig = Rig::default();
     let mut tenant = rig.registered(1, 1, Availability::Blocks, 0, 1 << 60);
     rig.advance(&mut tenant, 1..=2);
-    let work = tenant.batch(3..=3);
+    let work = tenant.range(3..=3);
     let report = rig.run(&tenant, &work);
     let output = &round_trip("report", &report.encode())["results"][0]["result"]["ok"];
     assert_eq!(output["outcome"]["validated"]["blocks"][0]["hash"], tenant.block(3).hash.to_string());
     assert_eq!(&round_trip("output", report.results[0].result.as_ref().unwrap()), output);
-    assert_eq!(round_trip("payload", &tenant.bare(Action::Look).payload.to_bytes())["action"], "look");
+    assert_eq!(round_trip("payload", &tenant.bare(Action::Maintain).payload.to_bytes())["action"], "look");
 
     let kinds = ["account", "config", "block", "withdrawal", "code", "holders"];
     let mut seen = Vec::new();
@@ -119,7 +119,7 @@ fn every_command_has_help_with_an_example() {
 #[test]
 fn the_version_names_the_paper_and_the_blobs() {
     let version = jam_rollup("--version", &[]).stdout;
-    for blob in [jam_rollup_blobs::SERVICE, jam_rollup_blobs::AUTHORIZER] {
+    for blob in [jam_rollup_programs::SERVICE, jam_rollup_programs::AUTHORIZER] {
         assert!(version.contains(&hex::encode(jam_std_common::hash_raw(blob))), "{version}");
     }
     assert!(version.contains("Gray Paper 0.7.2"));

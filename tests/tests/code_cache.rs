@@ -58,7 +58,7 @@ impl Setup {
     /// Block 5 without one code that it runs, and that code.
     fn draft_lacking_code(&self) -> (Draft, Bytes) {
         let mut block = self.block(5);
-        let needed = self.draft(block.clone()).batch.code_to_cache[0];
+        let needed = self.draft(block.clone()).range.code_to_cache[0];
         let codes = &mut block.witness.as_mut().unwrap().codes;
         let code = codes.remove(codes.iter().position(|code| keccak256(code) == needed).unwrap());
         (self.draft(block), code)
@@ -117,7 +117,7 @@ fn a_small_cache_evicts_and_the_builder_sends_evicted_code_again() {
 #[test]
 fn eviction_is_oldest_first_and_returns_the_deposit() {
     let lens = |setup: &Setup| match setup.refine(&setup.draft(setup.block(5))) {
-        Outcome::Validated(batch) => batch.code,
+        Outcome::Validated(validated) => validated.code,
         other => panic!("{other:?}"),
     };
     let entries = lens(&Setup::new(1 << 20));
@@ -131,7 +131,7 @@ fn eviction_is_oldest_first_and_returns_the_deposit() {
     let none = Setup::new(0);
     lens(&none);
     let (with, without) = (setup.rig.rollup(&setup.tenant), none.rig.rollup(&none.tenant));
-    let deposits: u64 = entries[1..].iter().map(|entry| jam_rollup_service::deposit::code(entry.len)).sum();
+    let deposits: u64 = entries[1..].iter().map(|entry| jam_rollup_service::storage_deposit::code(entry.len)).sum();
     assert_eq!((with.locked - without.locked, with.code_bytes), (deposits, budget + 1 - entries[0].len));
 }
 
@@ -139,14 +139,14 @@ fn eviction_is_oldest_first_and_returns_the_deposit() {
 fn only_code_that_refine_hashed_enters() {
     let setup = Setup::new(1 << 20);
     let (mut draft, code) = setup.draft_lacking_code();
-    let hashed = draft.batch.code_to_cache.clone();
-    draft.batch.cached_code = vec![setup.plant(SERVICE, &entry(&code))];
-    draft.batch.code_to_cache = vec![[5; 32], keccak256(&code).0, setup.block(5).hash.0];
-    draft.batch.code_to_cache.extend(hashed.iter().chain(&hashed));
+    let hashed = draft.range.code_to_cache.clone();
+    draft.range.cached_code = vec![setup.plant(SERVICE, &entry(&code))];
+    draft.range.code_to_cache = vec![[5; 32], keccak256(&code).0, setup.block(5).hash.0];
+    draft.range.code_to_cache.extend(hashed.iter().chain(&hashed));
     // The witness was cut where the code was missing, so take that of the block whose code is cached.
     draft.extrinsics = setup.draft(setup.block(5)).extrinsics;
-    let Outcome::Validated(batch) = setup.refine(&draft) else { panic!("refused") };
-    assert_eq!(batch.code.len(), hashed.len());
+    let Outcome::Validated(validated) = setup.refine(&draft) else { panic!("refused") };
+    assert_eq!(validated.code.len(), hashed.len());
 }
 
 #[test]
@@ -158,7 +158,7 @@ fn no_other_preimage_passes_as_code() {
     let twin = Setup::new(1 << 20);
     twin.plant(SERVICE, &genuine);
     let mut draft = twin.draft(twin.block(5));
-    assert_eq!(draft.batch.cached_code, [Preimage::of(&genuine).hash]);
+    assert_eq!(draft.range.cached_code, [Preimage::of(&genuine).hash]);
     assert!(is_incomplete(&setup.refine(&draft)), "a miss");
 
     let impostors = [
@@ -170,21 +170,21 @@ fn no_other_preimage_passes_as_code() {
         (SERVICE, setup.block(4).header.to_vec()),
     ];
     for (service, preimage) in impostors {
-        draft.batch.cached_code = vec![setup.plant(service, &preimage), setup.rig.service.deployment.code_hash];
+        draft.range.cached_code = vec![setup.plant(service, &preimage), setup.rig.service.deployment.code_hash];
         assert!(is_incomplete(&setup.refine(&draft)));
     }
-    draft.batch.cached_code = vec![setup.plant(SERVICE, &genuine)];
-    assert!(matches!(setup.refine(&draft), Outcome::Validated(batch) if batch.fault.is_none()));
+    draft.range.cached_code = vec![setup.plant(SERVICE, &genuine)];
+    assert!(matches!(setup.refine(&draft), Outcome::Validated(validated) if validated.fault.is_none()));
 }
 
 #[test]
 fn nothing_else_that_the_service_holds_can_start_with_the_tag() {
-    assert_ne!(jam_rollup_blobs::SERVICE[0], code_entry::TAG[0]);
+    assert_ne!(jam_rollup_programs::SERVICE[0], code_entry::TAG[0]);
     // Whatever is given as a header or a block is solicited only if it decodes as one.
     for availability in [Availability::Headers, Availability::Blocks] {
         let rig = Rig::default();
         let mut tenant = rig.registered(1, 1, availability, 9, 1 << 40);
-        let mut work = tenant.batch(1..=1);
+        let mut work = tenant.range(1..=1);
         let data = &entry(&tenant.block(1).header);
         let forged = jam_rollup_service::wire::Entry { data, claims: &[], parent_claims: &[] };
         work.extrinsics[0] = jam_rollup_service::wire::encode_entries([forged]).into();

@@ -5,7 +5,7 @@
 use alloy_primitives::{Bytes, U256, hex};
 use jam_rollup_crypto::{Hash, keccak256};
 use jam_rollup_eth::{EMPTY_CODE_HASH, EMPTY_OMMERS_HASH, EMPTY_ROOT, Header, ordered_root};
-use jam_rollup_op::{Fault, Invalid, Payload, Pool, prepare};
+use jam_rollup_op::{Fault, Invalid, L2Block, Pool, prepare};
 use jam_rollup_tests::command::{assert_fault, validate, write_json};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -104,7 +104,7 @@ fn block(slots: u16, rules: &Value) -> Value {
     let pool = Pool::new(world.nodes.clone(), codes.clone(), []);
     let mut header = list(&fields);
     for _ in ["gasUsed", "receiptsRoot", "stateRoot"] {
-        let payload = Payload {
+        let payload = L2Block {
             header: &Header::decode(&header).unwrap(),
             hash: keccak256(&header),
             transactions: &[&transactions[0], &transactions[1]],

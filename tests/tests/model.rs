@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use bytes::Bytes;
 use jam_rollup::jam::SERVICE;
 use jam_rollup_service::{
-    Hash, MIN_MEMO_GAS, deposit,
+    Hash, MIN_MEMO_GAS, storage_deposit,
     wire::{Action, Availability, Closing, Refund, Rollup, Stall, funding_memo},
     yields::{self, Leaf},
 };
@@ -80,7 +80,7 @@ impl Model {
 
     fn send(&mut self, who: usize, blocks: Option<(u64, u64)>, action: Action) {
         let tenant = &mut self.members[who].tenant;
-        let work = blocks.map_or(tenant.bare(action), |(first, last)| tenant.batch(first..=last));
+        let work = blocks.map_or(tenant.bare(action), |(first, last)| tenant.range(first..=last));
         // The core decides the order within a block. Distinct gas keeps a repeat from being the same package.
         let (core, mut item) = (self.rng.random_range(0..300), self.rig.item(&work));
         item.accumulate_gas_limit -= self.packages.len() as u64;
@@ -96,22 +96,22 @@ impl Model {
         let Rollup { available: b, validated, .. } = self.members[who].last;
         let (v, len) = (validated.number, self.rng.random_range(1..5));
         match self.rng.random_range(0..12) {
-            // One batch after the other, without waiting; or afresh from v; or two at once; or an old one.
+            // One range after the other, without waiting; or afresh from v; or two at once; or an old one.
             0 | 1 => {
                 let first = self.members[who].sent.min(v + 8) + 1;
                 self.members[who].sent = first + len - 1;
-                self.send(who, Some((first, first + len - 1)), Action::Look);
+                self.send(who, Some((first, first + len - 1)), Action::Maintain);
             }
             2 | 3 => {
                 self.members[who].sent = v + len;
-                self.send(who, Some((v + 1, v + len)), Action::Look);
+                self.send(who, Some((v + 1, v + len)), Action::Maintain);
             }
             4 => {
-                self.send(who, Some((v + len + 1, v + len + 2)), Action::Look);
-                self.send(who, Some((v + 1, v + len)), Action::Look);
+                self.send(who, Some((v + len + 1, v + len + 2)), Action::Maintain);
+                self.send(who, Some((v + 1, v + len)), Action::Maintain);
             }
-            5 if v > 0 => self.send(who, Some((v.saturating_sub(len).max(1), v)), Action::Look),
-            6 => self.send(who, None, Action::Look),
+            5 if v > 0 => self.send(who, Some((v.saturating_sub(len).max(1), v)), Action::Maintain),
+            6 => self.send(who, None, Action::Maintain),
             // Preimages come late, out of order, twice, or not this time.
             7..=9 => {
                 for number in b.max(1)..=v {
@@ -129,8 +129,8 @@ impl Model {
                 self.funded.push(who);
             }
             11 => {
-                self.rig.pay(&self.rng.random(), deposit::PENDING - 1);
-                self.unowned += deposit::PENDING - 1;
+                self.rig.pay(&self.rng.random(), storage_deposit::PENDING - 1);
+                self.unowned += storage_deposit::PENDING - 1;
             }
             _ => {}
         }
@@ -207,7 +207,7 @@ impl Model {
             (ignored, "out of order"),
             (matches!(now.stall, Some(Stall::Funds { .. })), "underfunded"),
             (last.stall.is_some() && now.stall.is_none(), "recovered"),
-            (now.withdrawals.head > last.withdrawals.head, "deposit returned"),
+            (now.removals.head > last.removals.head, "deposit returned"),
             (leaves.len() > 1, "shared yield"),
         ];
         *last = now;
@@ -225,7 +225,7 @@ impl Model {
         }
         for _ in 0..2 {
             self.rig.wait_out_turnaround();
-            self.members.iter().for_each(|member| _ = self.rig.look(&member.tenant));
+            self.members.iter().for_each(|member| _ = self.rig.maintain(&member.tenant));
         }
         let tombstones: Vec<_> = self.members.iter().map(|member| self.rig.rollup(&member.tenant)).collect();
         assert!(tombstones.iter().all(|it| !it.holds_data() && it.free() == 0 && it.locked < 1000), "{tombstones:?}");

@@ -70,7 +70,7 @@ fn run(execute: bool, availability: Availability) {
 
         let output = Output::from_bytes(output).unwrap();
         let (good, fault) = match output.outcome {
-            Outcome::Validated(batch) if output.rollup == tenant.id() => (batch.blocks, batch.fault),
+            Outcome::Validated(validated) if output.rollup == tenant.id() => (validated.blocks, validated.fault),
             Outcome::Refused(fault) => (Vec::new(), Some(fault)),
             // Another configuration is another rollup, with rules of its own.
             _ => continue,

@@ -6,13 +6,13 @@ use alloy_primitives::keccak256;
 use futures::{StreamExt, TryStreamExt, stream};
 use jam_rollup::{
     chains,
-    source::{self, ErrorKind, Head, Need, Options, RollupBlock, Source, SourceError},
+    source::{self, BlockData, ErrorKind, Head, Options, RollupBlock, Source, SourceError},
 };
-use jam_rollup_op::{ChainRules, Payload, Pool};
+use jam_rollup_op::{ChainRules, L2Block, Pool};
 use jam_rollup_tests::nodes::{Api, Chain, DevNode, Fault, Proxy, Replay};
 use serde_json::Value;
 
-const PROOFS: Need = Need::Proofs { body: true };
+const PROOFS: BlockData = BlockData::Proofs { body: true };
 const TRACES: &[Api] = &[Api::BlockPrestate, Api::Proofs];
 
 fn impatient() -> Options {
@@ -24,8 +24,13 @@ async fn open(url: &str, options: &Options) -> Arc<dyn Source> {
 }
 
 /// Blocks without their origin, so that those of two sources compare equal.
-async fn fetch(source: &Arc<dyn Source>, first: u64, last: u64, need: &Need) -> Result<Vec<RollupBlock>, SourceError> {
-    let blocks = stream::iter(first..=last).map(|number| source.block(number, need)).buffered(4);
+async fn fetch(
+    source: &Arc<dyn Source>,
+    first: u64,
+    last: u64,
+    data: &BlockData,
+) -> Result<Vec<RollupBlock>, SourceError> {
+    let blocks = stream::iter(first..=last).map(|number| source.block(number, data)).buffered(4);
     blocks.map_ok(|block| RollupBlock { origin: String::new(), ..block }).try_collect().await
 }
 
@@ -41,7 +46,7 @@ fn execute(chain_id: u64, rules: &ChainRules, block: &RollupBlock) -> Option<jam
     let decode = |rlp| jam_rollup_eth::Header::decode(rlp).unwrap();
     let witness = block.witness.clone().unwrap();
     let transactions: Vec<_> = block.transactions.iter().flatten().map(|raw| &raw[..]).collect();
-    let payload = Payload { header: &decode(&block.header), hash: block.hash.0, transactions: &transactions };
+    let payload = L2Block { header: &decode(&block.header), hash: block.hash.0, transactions: &transactions };
     let pool = Pool::new(witness.state, witness.codes, witness.headers);
     let parent = decode(block.parent_header.as_ref().unwrap());
     jam_rollup_op::prepare(chain_id, rules, &parent, &[payload], &pool, &|_| false, usize::MAX).fault
@@ -50,15 +55,15 @@ fn execute(chain_id: u64, rules: &ChainRules, block: &RollupBlock) -> Option<jam
 #[tokio::test]
 async fn every_shape_of_witness_gives_the_recorded_block() {
     let Some((paths, rules)) = op_mainnet(&["witness"], &[109279687, 109279688]) else { return };
-    let (chain, need) = (Chain::from_files(&paths, None), Need::Execute(rules));
+    let (chain, data) = (Chain::from_files(&paths, None), BlockData::Execute(rules));
     let files = source::open(&paths, &Options::default()).await.unwrap();
-    let recorded = fetch(&files, chain.first(), chain.last(), &need).await.unwrap();
+    let recorded = fetch(&files, chain.first(), chain.last(), &data).await.unwrap();
     for api in [Api::RethWitness, Api::GethWitness, Api::OpGethWitness] {
         let node = Replay::start(&chain, &[api]);
         let url = if api == Api::GethWitness { node.ws_url() } else { node.url() };
         let source = open(&url, &impatient()).await;
-        assert!(fetch(&source, chain.first(), chain.last(), &need).await.unwrap() == recorded, "{api:?}");
-        let offer = source.offer(chain.first()..=chain.last()).await.unwrap();
+        assert!(fetch(&source, chain.first(), chain.last(), &data).await.unwrap() == recorded, "{api:?}");
+        let offer = source.capabilities(chain.first()..=chain.last()).await.unwrap();
         assert!(offer.execute && offer.description.contains("debug_executionWitness"), "{offer:?}");
     }
 }
@@ -67,10 +72,10 @@ async fn every_shape_of_witness_gives_the_recorded_block() {
 async fn traces_give_whole_witnesses() {
     // 109279687 reads the hash of a distant ancestor.
     let Some((paths, rules)) = op_mainnet(&["witness"], &[109279687, 109279688]) else { return };
-    let (chain, need) = (Chain::from_files(&paths, Some(&rules)), Need::Execute(rules.clone()));
+    let (chain, data) = (Chain::from_files(&paths, Some(&rules)), BlockData::Execute(rules.clone()));
     for api in [Api::BlockPrestate, Api::TransactionPrestate] {
         let node = Replay::start(&chain, &[api, Api::Proofs, Api::Database]);
-        let blocks = fetch(&open(&node.url(), &impatient()).await, chain.first(), chain.last(), &need).await.unwrap();
+        let blocks = fetch(&open(&node.url(), &impatient()).await, chain.first(), chain.last(), &data).await.unwrap();
         blocks.iter().for_each(|block| assert_eq!(execute(10, &rules, block), None));
         assert_eq!(blocks[0].witness.as_ref().unwrap().headers.len(), 75);
     }
@@ -79,11 +84,11 @@ async fn traces_give_whole_witnesses() {
 #[tokio::test]
 async fn the_sibling_of_a_deletion_is_found() {
     let Some((paths, rules)) = op_mainnet(&["witness"], &[109279675]) else { return };
-    let (chain, need) = (Chain::from_files(&paths, Some(&rules)), Need::Execute(rules.clone()));
+    let (chain, data) = (Chain::from_files(&paths, Some(&rules)), BlockData::Execute(rules.clone()));
     // This node has no state after the block, so without its database the only way is to search for a key.
     for apis in [&[Api::BlockPrestate, Api::Proofs, Api::Database], TRACES] {
         let node = Replay::start(&chain, apis);
-        let block = open(&node.url(), &impatient()).await.block(chain.first(), &need).await.unwrap();
+        let block = open(&node.url(), &impatient()).await.block(chain.first(), &data).await.unwrap();
         assert_eq!(execute(10, &rules, &block), None);
         assert_eq!(node.calls("debug_dbGet"), apis.len() - TRACES.len());
     }
@@ -94,9 +99,9 @@ async fn traces_give_whole_witnesses_in_every_fork() {
     for name in ["demo", "forks"] {
         let folder = testkit::root().join("fixtures/chains").join(name);
         let chains::Chain { id, rules, .. } = chains::from_file(&folder.join("rollup.json")).unwrap();
-        let (chain, need) = (Chain::from_files(&[&folder], Some(&rules)), Need::Execute(Arc::new(rules.clone())));
+        let (chain, data) = (Chain::from_files(&[&folder], Some(&rules)), BlockData::Execute(Arc::new(rules.clone())));
         let node = Replay::start(&chain, TRACES);
-        let blocks = fetch(&open(&node.ws_url(), &impatient()).await, chain.first(), chain.last(), &need).await;
+        let blocks = fetch(&open(&node.ws_url(), &impatient()).await, chain.first(), chain.last(), &data).await;
         for block in blocks.unwrap() {
             assert_eq!(execute(id, &rules, &block), None, "block {}", block.number);
         }
@@ -107,9 +112,9 @@ async fn traces_give_whole_witnesses_in_every_fork() {
 async fn a_sibling_that_is_a_leaf_is_read_from_the_proof_after_the_block() {
     let folder = testkit::root().join("fixtures/chains/demo");
     let chains::Chain { id, rules, .. } = chains::from_file(&folder.join("rollup.json")).unwrap();
-    let (chain, need) = (Chain::from_files(&[folder], Some(&rules)), Need::Execute(Arc::new(rules.clone())));
+    let (chain, data) = (Chain::from_files(&[folder], Some(&rules)), BlockData::Execute(Arc::new(rules.clone())));
     let node = Replay::start(&chain, &[Api::BlockPrestate, Api::Proofs, Api::Database]);
-    let blocks = fetch(&open(&node.url(), &impatient()).await, chain.first(), chain.last(), &need).await.unwrap();
+    let blocks = fetch(&open(&node.url(), &impatient()).await, chain.first(), chain.last(), &data).await.unwrap();
     assert!(blocks.iter().all(|block| execute(id, &rules, block).is_none()));
     assert_eq!(node.calls("debug_dbGet"), 0);
 }
@@ -117,7 +122,7 @@ async fn a_sibling_that_is_a_leaf_is_read_from_the_proof_after_the_block() {
 #[tokio::test]
 async fn a_witness_that_lacks_something_is_mended_or_passed_on() {
     let Some((paths, rules)) = op_mainnet(&["witness"], &[109279688]) else { return };
-    let (chain, need) = (Chain::from_files(&paths, None), Need::Execute(rules.clone()));
+    let (chain, data) = (Chain::from_files(&paths, None), BlockData::Execute(rules.clone()));
     let thin: fn(&mut Value) = |witness| {
         witness["codes"].as_array_mut().unwrap().truncate(3);
         witness["headers"].take();
@@ -125,7 +130,7 @@ async fn a_witness_that_lacks_something_is_mended_or_passed_on() {
     for apis in [&[Api::RethWitness, Api::Proofs][..], &[Api::RethWitness]] {
         let node = Replay::start(&chain, apis);
         let proxy = Proxy::start(node.address(), &[Fault::Lie { method: "debug_executionWitness", change: thin }]);
-        let block = open(&proxy.url(), &impatient()).await.block(chain.first(), &need).await.unwrap();
+        let block = open(&proxy.url(), &impatient()).await.block(chain.first(), &data).await.unwrap();
         match apis.len() {
             1 => assert_eq!(block.witness.unwrap().codes.len(), 3),
             _ => assert_eq!(execute(10, &rules, &block), None),
@@ -148,7 +153,7 @@ async fn the_best_method_is_chosen_and_named() {
     for (words, execute, proofs) in expected {
         let node = Replay::start(&chain, &apis);
         let source = open(&node.url(), &impatient()).await;
-        let offer = source.offer(9..=9).await.unwrap();
+        let offer = source.capabilities(9..=9).await.unwrap();
         assert!(offer.description.contains(words) && offer.execute == execute, "{offer:?}");
         assert_eq!(source.block(2, &PROOFS).await.unwrap().proofs.len(), proofs, "{words}");
         apis = apis.into_iter().skip(1).collect();
@@ -193,7 +198,7 @@ async fn a_block_replaced_while_it_is_fetched_is_fetched_again() {
     let node = Replay::start(&chain, &[Api::RethWitness]);
     let proxy = Proxy::start(node.address(), &[]);
     let source = open(&proxy.url(), &Options::default()).await;
-    source.offer(1..=1).await.unwrap();
+    source.capabilities(1..=1).await.unwrap();
     // The block is fetched, and its witness is held up until the chain has changed.
     proxy.set_faults(&[Fault::Refuse { method: "debug_executionWitness", code: -32002, message: "timed out" }]);
     let fork = chain.fork(2, 3, 1);
@@ -288,14 +293,14 @@ async fn what_cannot_be_survived_is_named() {
     for (fault, kind, words) in cases {
         let proxy = Proxy::start(node.address(), &[]);
         let source = open(&proxy.url(), &Options { max_answer: 1, ..impatient() }).await;
-        source.offer(1..=5).await.unwrap();
+        source.capabilities(1..=5).await.unwrap();
         proxy.set_faults(&[fault]);
         let error = source.block(3, &PROOFS).await.unwrap_err();
         assert!(error.kind == kind && error.block == Some(3) && error.to_string().contains(words), "{error:?}");
     }
     // Pruned state is an error, not a reason to fall back to a method that proves less.
     node.prune(4);
-    assert_eq!(open(&node.url(), &impatient()).await.offer(1..=5).await.unwrap_err().kind, ErrorKind::Pruned);
+    assert_eq!(open(&node.url(), &impatient()).await.capabilities(1..=5).await.unwrap_err().kind, ErrorKind::Pruned);
 }
 
 #[tokio::test]
@@ -336,7 +341,7 @@ async fn credentials_reach_the_node_and_no_message() {
         let block = source.block(1, &PROOFS).await.unwrap();
         let refused = source::open(&[url.replace("user", "thief")], &impatient()).await.unwrap_err();
         assert_eq!(refused.kind, ErrorKind::Refused, "{refused}");
-        let shown = format!("{source:?} {block:?} {:?} {refused:?}", source.offer(1..=1).await);
+        let shown = format!("{source:?} {block:?} {:?} {refused:?}", source.capabilities(1..=1).await);
         assert!(!shown.contains("secret"), "{shown}");
     }
 }

@@ -123,7 +123,7 @@ fn an_underfunded_rollup_waits_for_money_and_deposits_are_collected() {
     assert_eq!(setup.rig.abv(&setup.tenant), (55, 60, 60));
     setup.rig.wait_out_turnaround();
     setup.run(|_, _| {});
-    assert!(setup.rig.rollup(&setup.tenant).withdrawals.is_empty());
+    assert!(setup.rig.rollup(&setup.tenant).removals.is_empty());
 }
 
 /// Four real blocks on a chain whose cores are smaller than JAM's.

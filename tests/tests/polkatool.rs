@@ -1,9 +1,9 @@
 //! Blobs that `polkatool` links do what the committed ones do.
 
-use blob_build::{Guest, Polkatool, Toolchain};
 use host_sim::{Backend, Exit, Observe, RefineCase};
-use jam_rollup_blobs::{AUTHORIZER, SERVICE};
+use jam_rollup_programs::{AUTHORIZER, SERVICE};
 use jam_rollup_tests::command::{fixture, read_json, validate};
+use program_build::{Guest, Polkatool, Toolchain};
 
 #[test]
 fn both_blobs_run_on_a_jam_host() {

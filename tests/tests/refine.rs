@@ -3,9 +3,11 @@
 use bytes::Bytes;
 use jam_rollup::jam::{SERVICE, Work};
 use jam_rollup_service::{
-    MAX_BATCH,
+    MAX_BLOCKS_PER_ITEM,
     jam::{MAX_REPORT_OUTPUT, SEGMENT_LEN},
-    wire::{Action, Availability, Batch, Data, Fault, Limit, Outcome, Parent, Preimage, Validated, segment_header},
+    wire::{
+        Action, Availability, BlockRange, Data, Fault, Limit, Outcome, Parent, Preimage, Validated, segment_header,
+    },
 };
 use jam_rollup_tests::rig::{Rig, Tenant, block_on, child, encoded, id_of, outcome};
 use jam_std_common::WorkReport;
@@ -19,9 +21,9 @@ fn setup(availability: Availability) -> (Rig, Tenant) {
     (rig, tenant)
 }
 
-fn batch_of(work: &mut Work) -> &mut Batch {
-    let Action::Validate(batch) = &mut work.payload.action else { panic!("not a batch") };
-    batch
+fn batch_of(work: &mut Work) -> &mut BlockRange {
+    let Action::Validate(range) = &mut work.payload.action else { panic!("not a range") };
+    range
 }
 
 fn with_parent(mut work: Work, parent: Parent, import: Option<&WorkReport>) -> Work {
@@ -31,7 +33,7 @@ fn with_parent(mut work: Work, parent: Parent, import: Option<&WorkReport>) -> W
 
 fn validated(report: &WorkReport) -> Validated {
     match outcome(report) {
-        Outcome::Validated(batch) => batch,
+        Outcome::Validated(range) => range,
         other => panic!("{other:?}"),
     }
 }
@@ -44,14 +46,14 @@ fn segment(rig: &Rig, report: &WorkReport, index: u16) -> Vec<u8> {
 #[test]
 fn the_parent_comes_from_an_import_a_lookup_or_both() {
     let (rig, mut tenant) = setup(Availability::Headers);
-    let first = tenant.batch(1..=2);
+    let first = tenant.range(1..=2);
     let mut previous = rig.run(&tenant, &first);
     for number in 3..=5 {
         rig.supply(&mut tenant, 1..=number - 1);
         rig.step();
         let held = Preimage::of(&tenant.block(number - 1).header).hash;
         let parent = [Parent::Imported { held: None }, Parent::Imported { held: Some(held) }, Parent::Held(held)];
-        let work = with_parent(tenant.batch(number..=number), parent[number as usize - 3].clone(), Some(&previous));
+        let work = with_parent(tenant.range(number..=number), parent[number as usize - 3].clone(), Some(&previous));
         previous = rig.run(&tenant, &work);
         assert_eq!(rig.rollup(&tenant).validated, id_of(tenant.block(number)));
     }
@@ -61,7 +63,7 @@ fn the_parent_comes_from_an_import_a_lookup_or_both() {
 fn no_source_of_the_parent_is_trusted() {
     let (rig, mut tenant) = setup(Availability::Headers);
     let mut stranger = rig.registered(2, 2, Availability::Headers, 100, RICH);
-    let (ours, theirs) = (tenant.batch(1..=2), stranger.batch(1..=2));
+    let (ours, theirs) = (tenant.range(1..=2), stranger.range(1..=2));
     let (ours, theirs) = (rig.run(&tenant, &ours), rig.run(&stranger, &theirs));
     rig.supply(&mut tenant, 1..=2);
     rig.supply(&mut stranger, 1..=2);
@@ -82,7 +84,7 @@ fn no_source_of_the_parent_is_trusted() {
         (Parent::Named { hash, header: Some(other.header.to_vec()) }, None, Fault::OtherParent),
         (Parent::Named { hash: other.hash.0, header: None }, None, broken.clone()),
     ] {
-        let work = with_parent(tenant.batch(3..=3), parent, import);
+        let work = with_parent(tenant.range(3..=3), parent, import);
         assert_eq!(outcome(&rig.run(&tenant, &work)), Outcome::Refused(fault));
     }
     assert_eq!(rig.rollup(&tenant).validated.number, 2);
@@ -94,19 +96,19 @@ fn a_fault_leaves_the_good_prefix_and_exports_its_last_header() {
     let second = tenant.block(2).clone();
     let stray = child(jam_rollup_service::wire::BlockId { number: 2, hash: [1; 32] }, 1);
     tenant.blocks.insert(3, stray);
-    let work = Work { exports: 3, ..tenant.batch(1..=4) };
+    let work = Work { exports: 3, ..tenant.range(1..=4) };
     let report = rig.run(&tenant, &work);
 
-    let batch = validated(&report);
-    assert_eq!(batch.fault, Some(Fault::ParentHash { expected: second.hash.0, found: [1; 32] }));
+    let range = validated(&report);
+    assert_eq!(range.fault, Some(Fault::ParentHash { expected: second.hash.0, found: [1; 32] }));
     let data = Data::Block { header: Preimage::of(&second.header), block: Preimage::of(&encoded(&second)) };
-    assert_eq!((batch.blocks.len(), batch.blocks[1].hash, batch.blocks[1].data), (2, second.hash.0, data));
+    assert_eq!((range.blocks.len(), range.blocks[1].hash, range.blocks[1].data), (2, second.hash.0, data));
     assert_eq!(segment_header(&segment(&rig, &report, 0)), Some(&second.header[..]));
     assert_eq!(segment(&rig, &report, 2), [0; SEGMENT_LEN]);
     assert_eq!(rig.rollup(&tenant).validated.number, 2);
 
     // The next package in the pipeline imports block 2 where it expected 4. That is no verdict on block 5.
-    let next = with_parent(tenant.batch(5..=5), Parent::Imported { held: None }, Some(&report));
+    let next = with_parent(tenant.range(5..=5), Parent::Imported { held: None }, Some(&report));
     assert_eq!(outcome(&rig.run(&tenant, &next)), Outcome::Refused(Fault::OtherParent));
     assert!(!Fault::OtherParent.is_invalid());
 }
@@ -114,8 +116,8 @@ fn a_fault_leaves_the_good_prefix_and_exports_its_last_header() {
 #[test]
 fn a_package_may_import_from_one_that_is_still_on_its_way() {
     let (rig, mut tenant) = setup(Availability::Headers);
-    let first = rig.send(&tenant.signer.clone(), &tenant.batch(1..=2), 0);
-    let work = with_parent(tenant.batch(3..=4), Parent::Imported { held: None }, None);
+    let first = rig.send(&tenant.signer.clone(), &tenant.range(1..=2), 0);
+    let work = with_parent(tenant.range(3..=4), Parent::Imported { held: None }, None);
     let mut item = rig.item(&work);
     item.import_segments.try_push(ImportSpec { root: first.package_spec.hash.into(), index: 0 }).unwrap();
     rig.send_items(&tenant.signer, vec![item], &work.extrinsics, 1, |_| {});
@@ -126,14 +128,14 @@ fn a_package_may_import_from_one_that_is_still_on_its_way() {
 #[test]
 fn malformed_items_are_typed_faults() {
     let (rig, mut tenant) = setup(Availability::Blocks);
-    let good = tenant.batch(1..=2);
+    let good = tenant.range(1..=2);
     let range = |first, last| {
         let mut work = good.clone();
         (batch_of(&mut work).first, batch_of(&mut work).last) = (first, last);
         work
     };
     let entries = |bytes: Bytes| Work { extrinsics: vec![bytes], ..good.clone() };
-    let limit = Fault::Limit(Limit::Batch);
+    let limit = Fault::Limit(Limit::BlockRange);
     for (work, fault) in [
         (range(0, 1), limit.clone()),
         (range(2, 1), limit.clone()),
@@ -158,18 +160,18 @@ fn malformed_items_are_typed_faults() {
 #[test]
 fn the_largest_batch_fits_a_report_and_is_accumulated_whole() {
     let (rig, mut tenant) = setup(Availability::Blocks);
-    let work = tenant.batch(1..=MAX_BATCH as u64);
+    let work = tenant.range(1..=MAX_BLOCKS_PER_ITEM as u64);
     let report = rig.run(&tenant, &work);
     assert!(report.results[0].result.as_ref().unwrap().len() + report.auth_output.len() <= MAX_REPORT_OUTPUT);
-    assert_eq!(rig.rollup(&tenant).validated.number, MAX_BATCH as u64);
-    let work = tenant.batch(321..=321 + MAX_BATCH as u64);
-    assert_eq!(outcome(&rig.run(&tenant, &work)), Outcome::Refused(Fault::Limit(Limit::Batch)));
+    assert_eq!(rig.rollup(&tenant).validated.number, MAX_BLOCKS_PER_ITEM as u64);
+    let work = tenant.range(321..=321 + MAX_BLOCKS_PER_ITEM as u64);
+    assert_eq!(outcome(&rig.run(&tenant, &work)), Outcome::Refused(Fault::Limit(Limit::BlockRange)));
 }
 
 #[test]
 fn segments_hold_the_blocks_of_each_item_of_a_package() {
     let (rig, mut tenant) = setup(Availability::Segments);
-    let works = [tenant.batch(1..=20), tenant.batch(21..=30)];
+    let works = [tenant.range(1..=20), tenant.range(21..=30)];
     let halve = |mut item: jam_types::WorkItem| {
         (item.refine_gas_limit, item.accumulate_gas_limit) = (item.refine_gas_limit / 2, item.accumulate_gas_limit / 2);
         item
@@ -192,15 +194,15 @@ fn segments_hold_the_blocks_of_each_item_of_a_package() {
 fn a_block_beyond_the_declared_segments_is_not_validated() {
     let (rig, mut tenant) = setup(Availability::Segments);
     let fits = SEGMENT_LEN / encoded(tenant.block(1)).len();
-    let work = Work { exports: 2, ..tenant.batch(1..=20) };
-    let batch = validated(&rig.run(&tenant, &work));
-    assert_eq!((batch.blocks.len(), batch.fault), (fits, Some(Fault::Limit(Limit::Exports))));
+    let work = Work { exports: 2, ..tenant.range(1..=20) };
+    let range = validated(&rig.run(&tenant, &work));
+    assert_eq!((range.blocks.len(), range.fault), (fits, Some(Fault::Limit(Limit::Exports))));
 }
 
 #[test]
 fn only_the_operators_signature_of_the_very_package_passes() {
     let (rig, mut tenant) = setup(Availability::Headers);
-    let work = tenant.batch(1..=1);
+    let work = tenant.range(1..=1);
     assert_eq!(outcome(&rig.send(&rig.signer(2), &work, 0)), Outcome::Refused(Fault::Unauthorized));
 
     let context = rig.node.read(|sim| sim.context());

@@ -1,7 +1,7 @@
 //! Executes one block and compares its header with the result.
 
 use crate::{
-    ChainRules, Fault, Field, Fork, Invalid, Payload, TransactionFault, Unsupported,
+    ChainRules, Fault, Field, Fork, Invalid, L2Block, TransactionFault, Unsupported,
     evm::Machine,
     header::{self, same_hash, same_number},
     l1,
@@ -23,7 +23,7 @@ pub(crate) fn execute(
     chain_id: u64,
     rules: &ChainRules,
     parent: &Header<'_>,
-    block: &Payload<'_>,
+    block: &L2Block<'_>,
     store: &mut Store<'_>,
 ) -> Result<(), Fault> {
     let result = check(chain_id, rules, parent, block, store);
@@ -34,7 +34,7 @@ fn check(
     chain_id: u64,
     rules: &ChainRules,
     parent: &Header<'_>,
-    block: &Payload<'_>,
+    block: &L2Block<'_>,
     store: &mut Store<'_>,
 ) -> Result<(), Fault> {
     let header = block.header;
@@ -85,7 +85,7 @@ fn check(
 }
 
 /// The block's fork, unless something shows that its rules are not ours.
-fn supported(rules: &ChainRules, parent: &Header<'_>, block: &Payload<'_>) -> Result<Fork, Unsupported> {
+fn supported(rules: &ChainRules, parent: &Header<'_>, block: &L2Block<'_>) -> Result<Fork, Unsupported> {
     let fork = rules.fork_at(block.header.timestamp).map_err(|name| Unsupported::Fork { name })?;
     if parent.base_fee.is_none() {
         return Err(Unsupported::BeforeBedrock);
@@ -102,7 +102,7 @@ fn supported(rules: &ChainRules, parent: &Header<'_>, block: &Payload<'_>) -> Re
 }
 
 /// Decodes the transactions and checks their order.
-fn decode(block: &Payload<'_>, chain_id: u64, fork: Fork, deposits_only: bool) -> Result<Vec<Transaction>, Fault> {
+fn decode(block: &L2Block<'_>, chain_id: u64, fork: Fork, deposits_only: bool) -> Result<Vec<Transaction>, Fault> {
     let mut transactions: Vec<Transaction> = Vec::new();
     for (index, raw) in (0..).zip(block.transactions) {
         let tx = Transaction::decode(raw, index, chain_id, fork)?;
@@ -123,7 +123,7 @@ fn decode(block: &Payload<'_>, chain_id: u64, fork: Fork, deposits_only: bool) -
 /// Runs the transactions, and gives their receipts and DA footprint.
 fn run(
     machine: &mut Machine<'_, '_>,
-    block: &Payload<'_>,
+    block: &L2Block<'_>,
     transactions: Vec<Transaction>,
     fork: Fork,
 ) -> Result<(Receipts, u64), Fault> {

@@ -10,13 +10,13 @@ use alloc::{collections::VecDeque, vec::Vec};
 use alloy_primitives::{Address, B256, Bytes, map::B256Map};
 use jam_rollup_crypto::{
     keccak256,
-    secp256k1::{self, Batch, Hint},
+    secp256k1::{self, Hint, SignatureBatch},
 };
 use jam_rollup_eth::{Header, State};
 
 /// A block whose hash, number, parent hash and transactions root the caller has checked.
 #[derive(Clone, Copy, Debug)]
-pub struct Payload<'a> {
+pub struct L2Block<'a> {
     pub header: &'a Header<'a>,
     pub hash: Hash,
     /// In their EIP-2718 encoding.
@@ -42,7 +42,7 @@ pub fn execute(
     chain_id: u64,
     rules: &ChainRules,
     parent: &Header<'_>,
-    blocks: &[Payload<'_>],
+    blocks: &[L2Block<'_>],
     witness: &[u8],
     cached_code: &mut dyn FnMut(&Hash) -> Option<Vec<u8>>,
 ) -> Outcome {
@@ -84,7 +84,7 @@ struct Supplied<'a> {
     used: Vec<(Hash, Bytes)>,
     headers: VecDeque<&'a [u8]>,
     hints: VecDeque<Option<&'a Hint>>,
-    batch: Batch,
+    batch: SignatureBatch,
     has_wrong_hint: bool,
 }
 
@@ -96,7 +96,7 @@ impl<'a> Supplied<'a> {
             used: Vec::new(),
             headers: VecDeque::new(),
             hints: VecDeque::new(),
-            batch: Batch::default(),
+            batch: SignatureBatch::default(),
             has_wrong_hint: false,
         };
         let mut rest = &items[..];

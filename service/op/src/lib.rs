@@ -24,7 +24,7 @@ mod builder;
 pub use builder::{Missing, Pool, Prepared, find_missing, prepare, written_nodes};
 
 mod execute;
-pub use execute::{Outcome, Payload, execute};
+pub use execute::{L2Block, Outcome, execute};
 
 mod fault;
 pub use fault::{Digest, Fault, Field, Incomplete, Invalid, TransactionFault, Unsupported};

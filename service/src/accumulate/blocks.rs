@@ -1,10 +1,11 @@
 //! Moving `v`, `b` and `a`.
 
-use super::{Corrupt, Turn};
+use super::{Corrupt, RollupUpdate};
 use crate::{
-    Hash, MAX_BACKLOG, deposit,
+    Hash, MAX_BACKLOG,
     host::{AccumulateHost, Request},
     jam::SEGMENT_LIFETIME,
+    storage_deposit,
     wire::{BlockId, BlockRecord, BlockSummary, Data, Key, Location, Stall, Validated},
     yields::Leaf,
 };
@@ -12,23 +13,23 @@ use crate::{
 /// More than accepting a block costs.
 const ACCEPT_GAS: u64 = 5_000;
 
-impl<H: AccumulateHost> Turn<'_, '_, H> {
-    /// Whether the batch starts at `v + 1`, on `v`'s hash. A prerequisite gives order, not success.
-    pub(super) fn is_next(&self, batch: &Validated) -> bool {
+impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
+    /// Whether the range starts at `v + 1`, on `v`'s hash. A prerequisite gives order, not success.
+    pub(super) fn is_next(&self, range: &Validated) -> bool {
         let tip = &self.rollup.validated;
-        self.rollup.closing.is_none() && batch.first.checked_sub(1) == Some(tip.number) && batch.parent_hash == tip.hash
+        self.rollup.closing.is_none() && range.first.checked_sub(1) == Some(tip.number) && range.parent_hash == tip.hash
     }
 
-    /// Takes as many of the batch's blocks as money, gas and the backlog allow.
-    pub(super) fn extend(&mut self, batch: &Validated, segment_root: &Hash) -> Result<(), Corrupt> {
+    /// Takes as many of the range's blocks as money, gas and the backlog allow.
+    pub(super) fn extend(&mut self, range: &Validated, segment_root: &Hash) -> Result<(), Corrupt> {
         // Looking first frees money and room, but must leave the gas that the new blocks need.
-        let reserve = ACCEPT_GAS * batch.blocks.len() as u64;
+        let reserve = ACCEPT_GAS * range.blocks.len() as u64;
         self.floor += reserve;
-        self.look()?;
+        self.maintain()?;
         self.floor -= reserve;
 
         self.rollup.stall = None;
-        for block in &batch.blocks {
+        for block in &range.blocks {
             self.rollup.stall = self.accept(block, segment_root)?;
             if self.rollup.stall.is_some() {
                 break;
@@ -38,13 +39,13 @@ impl<H: AccumulateHost> Turn<'_, '_, H> {
         self.advance()?;
         self.trim()?;
         if self.rollup.stall.is_none() {
-            self.cache_code(&batch.code)?;
+            self.cache_code(&range.code)?;
         }
         Ok(())
     }
 
     fn accept(&mut self, block: &BlockSummary, segment_root: &Hash) -> Result<Option<Stall>, Corrupt> {
-        let needed = deposit::block(block.data.preimages().map(|preimage| preimage.len));
+        let needed = storage_deposit::block(block.data.preimages().map(|preimage| preimage.len));
         // The last number stays free, so that `a` can always pass `v`.
         if self.backlog() >= MAX_BACKLOG || self.rollup.validated.number >= u64::MAX - 1 {
             return Ok(Some(Stall::Backlog));
@@ -94,7 +95,7 @@ impl<H: AccumulateHost> Turn<'_, '_, H> {
         let key = Key::block(&self.id, self.rollup.oldest);
         let BlockRecord { block, .. } = self.store.expect(&key)?;
         self.store.remove(&key)?;
-        self.unlock(deposit::BLOCK_RECORD)?;
+        self.unlock(storage_deposit::BLOCK_RECORD)?;
         self.rollup.oldest += 1;
         block.data.preimages().try_for_each(|preimage| self.release(preimage))
     }

@@ -1,13 +1,13 @@
 //! Ending a rollup: its data goes, its balance returns, and its account stays as a tombstone.
 
-use super::{Corrupt, Turn};
+use super::{Corrupt, RollupUpdate};
 use crate::{
     host::{AccumulateHost, Refusal},
     wire::{Closing, Refund, RefundError, Stall},
     yields::Leaf,
 };
 
-impl<H: AccumulateHost> Turn<'_, '_, H> {
+impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
     /// Closes the rollup, or gives a closed one another refund. The successor is named once.
     pub(super) fn close(&mut self, closing: Closing) -> Result<Option<Leaf>, Corrupt> {
         let mut leaf = None;

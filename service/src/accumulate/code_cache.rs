@@ -1,13 +1,13 @@
 //! Holding contract code within a rollup's budget, first in, first out.
 
-use super::{Corrupt, Turn};
+use super::{Corrupt, RollupUpdate};
 use crate::{
-    deposit,
     host::AccumulateHost,
+    storage_deposit,
     wire::{Key, Preimage},
 };
 
-impl<H: AccumulateHost> Turn<'_, '_, H> {
+impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
     /// Solicits entries as far as money and gas go. The cache only saves cost, so what is left out is no stall.
     pub(super) fn cache_code(&mut self, entries: &[Preimage]) -> Result<(), Corrupt> {
         for entry in entries {
@@ -15,11 +15,11 @@ impl<H: AccumulateHost> Turn<'_, '_, H> {
                 break;
             }
             let Some(room_for_others) = self.rollup.code_cache.checked_sub(entry.len) else { continue };
-            if self.rollup.free() < deposit::code(entry.len) {
+            if self.rollup.free() < storage_deposit::code(entry.len) {
                 continue;
             }
             self.evict_down_to(room_for_others)?;
-            if self.rollup.code_bytes <= room_for_others && self.lock(deposit::code(entry.len)) {
+            if self.rollup.code_bytes <= room_for_others && self.lock(storage_deposit::code(entry.len)) {
                 self.hold(entry)?;
                 self.store.put(&Key::code(&self.id, self.rollup.code.tail), entry)?;
                 self.rollup.code.tail += 1;
@@ -34,7 +34,7 @@ impl<H: AccumulateHost> Turn<'_, '_, H> {
             let key = Key::code(&self.id, self.rollup.code.head);
             let entry: Preimage = self.store.expect(&key)?;
             self.store.remove(&key)?;
-            self.unlock(deposit::CODE_RECORD)?;
+            self.unlock(storage_deposit::CODE_RECORD)?;
             self.rollup.code.head += 1;
             self.rollup.code_bytes = self.rollup.code_bytes.checked_sub(entry.len).ok_or(Corrupt)?;
             self.release(&entry)?;

@@ -5,19 +5,20 @@ mod closing;
 mod code_cache;
 mod preimages;
 mod store;
-mod turn;
+mod update;
 
 use alloc::vec::Vec;
 
 use jam_rollup_crypto::keccak256;
 pub use store::Corrupt;
 use store::Store;
-use turn::Turn;
+use update::RollupUpdate;
 
 use crate::{
-    Hash, deposit,
+    Hash,
     host::AccumulateHost,
     jam::{Input, Memo, Operand},
+    storage_deposit,
     wire::{Account, Config, Key, Outcome, Output, Queue, Rollup, Stall, Versioned},
     yields::{LOG_TARGET, Leaf, Tree},
 };
@@ -62,7 +63,7 @@ pub fn accumulate(host: &mut impl AccumulateHost, slot: u32, inputs: u32) -> Res
 fn credit(store: &mut Store<impl AccumulateHost>, memo: &Memo, amount: u64) -> Result<(), Corrupt> {
     let key = Key::account(memo.first_chunk().ok_or(Corrupt)?);
     let account = match store.get(&key)? {
-        None if amount < deposit::PENDING => return Ok(()),
+        None if amount < storage_deposit::PENDING => return Ok(()),
         None => Account::Pending { balance: amount },
         Some(Account::Pending { balance }) => Account::Pending { balance: balance.saturating_add(amount) },
         Some(Account::Registered(mut rollup)) => {
@@ -95,22 +96,22 @@ fn apply(
         _ => return Ok(NOTHING),
     };
 
-    let mut turn = Turn { store, id, rollup, slot, floor, newest: None };
+    let mut update = RollupUpdate { store, id, rollup, slot, floor, newest: None };
     let mut successor = None;
     match outcome {
-        Outcome::Validated(batch) if turn.is_next(&batch) => turn.extend(&batch, operand.segment_root)?,
-        Outcome::Look => turn.look()?,
-        Outcome::Close(closing) => successor = turn.close(closing)?,
+        Outcome::Validated(range) if update.is_next(&range) => update.extend(&range, operand.segment_root)?,
+        Outcome::Maintain => update.maintain()?,
+        Outcome::Close(closing) => successor = update.close(closing)?,
         Outcome::Validated(_) | Outcome::Register(_) | Outcome::Refused(_) => return Ok(NOTHING),
     }
-    let Turn { rollup, newest, .. } = turn;
+    let RollupUpdate { rollup, newest, .. } = update;
     store.put(&key, &Account::Registered(rollup))?;
     Ok([newest, successor])
 }
 
 /// Turns a pending balance into a rollup, if it is enough.
 fn register(store: &mut Store<impl AccumulateHost>, id: &Hash, config: &Config, balance: u64) -> Result<(), Corrupt> {
-    let locked = deposit::registration(config.to_bytes().len());
+    let locked = storage_deposit::registration(config.to_bytes().len());
     let Some(oldest) = config.checkpoint.number.checked_add(1).filter(|_| locked <= balance) else { return Ok(()) };
     let rollup = Rollup {
         authorizer: config.authorizer,
@@ -121,7 +122,7 @@ fn register(store: &mut Store<impl AccumulateHost>, id: &Hash, config: &Config, 
         oldest,
         available: config.checkpoint.number,
         validated: config.checkpoint,
-        withdrawals: Queue::default(),
+        removals: Queue::default(),
         code: Queue::default(),
         code_bytes: 0,
         stall: None,

@@ -3,11 +3,11 @@
 //! Every holder locks the whole deposit. One that lets go while others hold on has it back at once. The last one
 //! has it back when the request is removed, or when somebody else has taken the preimage up again.
 
-use super::{Corrupt, Turn};
+use super::{Corrupt, RollupUpdate};
 use crate::{
-    deposit,
     host::{AccumulateHost, Refusal, Request},
-    wire::{Holders, Key, Preimage, Withdrawal},
+    storage_deposit,
+    wire::{Holders, Key, PendingRemoval, Preimage},
 };
 
 /// What a `forget` did.
@@ -17,7 +17,7 @@ enum Forgotten {
     TooEarly,
 }
 
-impl<H: AccumulateHost> Turn<'_, '_, H> {
+impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
     /// Takes a reference. The caller has locked its deposit.
     pub(super) fn hold(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
         let key = Key::holders(&preimage.hash);
@@ -38,7 +38,7 @@ impl<H: AccumulateHost> Turn<'_, '_, H> {
         match self.store.expect(&key)? {
             Holders::Held(count @ 2..) => {
                 self.store.put(&key, &Holders::Held(count - 1))?;
-                self.unlock(deposit::preimage(preimage.len))
+                self.unlock(storage_deposit::preimage(preimage.len))
             }
             Holders::Held(_) => match self.forget(preimage) {
                 Forgotten::Removed => self.removed(preimage),
@@ -48,23 +48,23 @@ impl<H: AccumulateHost> Turn<'_, '_, H> {
         }
     }
 
-    /// Works off the withdrawal queue up to the first entry that is not yet due.
+    /// Works off the removal queue up to the first entry that is not yet due.
     pub(super) fn collect_deposits(&mut self) -> Result<(), Corrupt> {
-        while !self.rollup.withdrawals.is_empty() && self.has_gas() {
-            let key = Key::withdrawal(&self.id, self.rollup.withdrawals.head);
-            let Withdrawal { preimage, slot } = self.store.expect(&key)?;
+        while !self.rollup.removals.is_empty() && self.has_gas() {
+            let key = Key::removal(&self.id, self.rollup.removals.head);
+            let PendingRemoval { preimage, slot } = self.store.expect(&key)?;
             let ours = self.store.get(&Key::holders(&preimage.hash))? == Some(Holders::Released(slot));
             let forgotten = ours.then(|| self.forget(&preimage));
             if matches!(forgotten, Some(Forgotten::TooEarly)) {
                 break;
             }
             self.store.remove(&key)?;
-            self.rollup.withdrawals.head += 1;
+            self.rollup.removals.head += 1;
             match forgotten {
                 Some(Forgotten::Removed) => self.removed(&preimage)?,
                 // That was only its first `forget`. At the head it would hold up all the others for D slots.
                 Some(_) => self.enqueue(&preimage)?,
-                None => self.unlock(deposit::preimage(preimage.len))?,
+                None => self.unlock(storage_deposit::preimage(preimage.len))?,
             }
         }
         Ok(())
@@ -81,13 +81,13 @@ impl<H: AccumulateHost> Turn<'_, '_, H> {
 
     fn removed(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
         self.store.remove(&Key::holders(&preimage.hash))?;
-        self.unlock(deposit::preimage(preimage.len))
+        self.unlock(storage_deposit::preimage(preimage.len))
     }
 
     fn enqueue(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
         self.store.put(&Key::holders(&preimage.hash), &Holders::Released(self.slot))?;
-        let key = Key::withdrawal(&self.id, self.rollup.withdrawals.tail);
-        self.rollup.withdrawals.tail += 1;
-        self.store.put(&key, &Withdrawal { preimage: *preimage, slot: self.slot })
+        let key = Key::removal(&self.id, self.rollup.removals.tail);
+        self.rollup.removals.tail += 1;
+        self.store.put(&key, &PendingRemoval { preimage: *preimage, slot: self.slot })
     }
 }

@@ -3,14 +3,14 @@
 use alloc::{collections::BTreeMap, vec::Vec};
 
 use jam_rollup_eth::Header;
-use jam_rollup_op::{ChainRules, Payload, execute};
+use jam_rollup_op::{ChainRules, L2Block, execute};
 
-use super::batch::Checked;
+use super::blocks::Checked;
 use crate::{
     Hash, code_entry,
     host::RefineHost,
     max_new_code,
-    wire::{Batch, Config, Extrinsic, Fault, Limit, Preimage},
+    wire::{BlockRange, Config, Extrinsic, Fault, Limit, Preimage},
 };
 
 /// The most entries and bytes that one item may take from the cache, since a lookup costs no gas by the byte.
@@ -28,26 +28,26 @@ pub(super) fn run(
     host: &impl RefineHost,
     config: &Config,
     rules: &ChainRules,
-    batch: &Batch,
+    range: &BlockRange,
     parent: &Header,
     blocks: &[Checked],
 ) -> Result<Executed, Fault> {
     let witness = host.extrinsic(Extrinsic::Witness as usize).ok_or(Fault::Extrinsics)?;
-    let entries = look_up(host, &batch.cached_code)?;
+    let entries = look_up(host, &range.cached_code)?;
     let cached: BTreeMap<_, _> = entries.iter().filter_map(|entry| code_entry::decode(entry)).collect();
     let payloads: Vec<_> = blocks
         .iter()
-        .map(|block| Payload { header: &block.header, hash: block.hash, transactions: &block.transactions })
+        .map(|block| L2Block { header: &block.header, hash: block.hash, transactions: &block.transactions })
         .collect();
     let mut cached_code = |hash: &Hash| cached.get(hash).map(|code| code.to_vec());
     let outcome = execute(config.chain_id, rules, parent, &payloads, &witness, &mut cached_code);
 
     // Only what execution hashed itself may enter the cache, and each code once.
     let mut hashed = BTreeMap::new();
-    if !batch.code_to_cache.is_empty() {
+    if !range.code_to_cache.is_empty() {
         hashed.extend(outcome.codes);
     }
-    let code = batch
+    let code = range
         .code_to_cache
         .iter()
         .filter_map(|hash| Some(Preimage::of(&code_entry::encode(hash, &hashed.remove(hash)?))))

@@ -1,7 +1,7 @@
-//! Refine: checks a batch of blocks and reports the good prefix.
+//! Refine: checks a range of blocks and reports the good prefix.
 #![expect(clippy::result_large_err, reason = "an item has one fault at most, and it goes straight to the output")]
 
-mod batch;
+mod blocks;
 mod execution;
 mod exports;
 mod parent;
@@ -38,8 +38,8 @@ fn act(host: &mut impl RefineHost, exports: &mut Exports, payload: Payload) -> R
     }
     Ok(match action {
         Action::Register => Outcome::Register(config),
-        Action::Validate(batch) => Outcome::Validated(batch::validate(host, exports, &config, &batch)?),
-        Action::Look => Outcome::Look,
+        Action::Validate(range) => Outcome::Validated(blocks::validate(host, exports, &config, &range)?),
+        Action::Maintain => Outcome::Maintain,
         Action::Close(closing) => Outcome::Close(closing),
     })
 }

@@ -1,4 +1,4 @@
-//! Finding the parent of a batch's first block.
+//! Finding the parent of a range's first block.
 
 use alloc::vec::Vec;
 

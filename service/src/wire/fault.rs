@@ -5,7 +5,7 @@ use parity_scale_codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
 use super::{Hex, MAX_HEADER_LEN, text};
-use crate::{Hash, MAX_BATCH};
+use crate::{Hash, MAX_BLOCKS_PER_ITEM};
 
 /// Why refine refused an item, or stopped at a block.
 #[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize, thiserror::Error)]
@@ -73,8 +73,9 @@ pub enum Fault {
 #[serde(rename_all = "camelCase")]
 pub enum Limit {
     #[codec(index = 0)]
-    #[error("a work item takes from 1 to {MAX_BATCH} blocks, from block 1 on")]
-    Batch,
+    #[error("a work item takes from 1 to {MAX_BLOCKS_PER_ITEM} blocks, from block 1 on")]
+    #[serde(rename = "batch")]
+    BlockRange,
     #[codec(index = 1)]
     #[error("the header is longer than the {MAX_HEADER_LEN} bytes that fit a segment")]
     Header,

@@ -15,9 +15,9 @@ pub use fault::{Fault, Limit};
 pub use output::{BlockSummary, Data, Outcome, Output, Preimage, Validated};
 use parity_scale_codec::{Decode, DecodeAll, Encode};
 pub(crate) use payload::decode_entries;
-pub use payload::{Action, Batch, Closing, Entry, Extrinsic, Parent, Payload, Refund, Successor, encode_entries};
+pub use payload::{Action, BlockRange, Closing, Entry, Extrinsic, Parent, Payload, Refund, Successor, encode_entries};
 pub use record::{
-    Account, BlockRecord, Holders, Key, Location, Queue, RefundError, Rollup, Stall, Withdrawal, funding_memo,
+    Account, BlockRecord, Holders, Key, Location, PendingRemoval, Queue, RefundError, Rollup, Stall, funding_memo,
 };
 pub use segment::{MAX_HEADER_LEN, header_segment, segment_header};
 pub use text::Hex;
@@ -66,5 +66,5 @@ impl Versioned for Output {}
 impl Versioned for Account {}
 impl Versioned for BlockRecord {}
 impl Versioned for Holders {}
-impl Versioned for Withdrawal {}
+impl Versioned for PendingRemoval {}
 impl Versioned for Preimage {}

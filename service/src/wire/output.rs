@@ -29,7 +29,8 @@ pub enum Outcome {
     #[codec(index = 1)]
     Validated(Validated),
     #[codec(index = 2)]
-    Look,
+    #[serde(rename = "look")]
+    Maintain,
     #[codec(index = 3)]
     Close(Closing),
     /// The item, or its first block, was refused.
@@ -37,7 +38,7 @@ pub enum Outcome {
     Refused(Fault),
 }
 
-/// The good prefix of a batch.
+/// The good prefix of a range.
 #[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Validated {
@@ -51,7 +52,7 @@ pub struct Validated {
     pub slots: u32,
     /// Entries for the code cache.
     pub code: Vec<Preimage>,
-    /// What stopped the batch at the next block.
+    /// What stopped the range at the next block.
     pub fault: Option<Fault>,
 }
 

@@ -25,10 +25,11 @@ pub enum Action {
     Register,
     /// Validate the blocks in the extrinsics.
     #[codec(index = 1)]
-    Validate(Batch),
+    Validate(BlockRange),
     /// Only look: advance `b`, forget, and return deposits.
     #[codec(index = 2)]
-    Look,
+    #[serde(rename = "look")]
+    Maintain,
     /// Stop for good. Sent again, it names another refund.
     #[codec(index = 3)]
     Close(Closing),
@@ -37,7 +38,7 @@ pub enum Action {
 /// The blocks `first..=last`.
 #[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct Batch {
+pub struct BlockRange {
     pub first: u64,
     pub last: u64,
     pub parent: Parent,

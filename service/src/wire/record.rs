@@ -33,8 +33,8 @@ impl Key {
         Self::long(2, rollup, number)
     }
 
-    /// Holds a [`Withdrawal`].
-    pub fn withdrawal(rollup: &Hash, index: u64) -> Self {
+    /// Holds a [`PendingRemoval`].
+    pub fn removal(rollup: &Hash, index: u64) -> Self {
         Self::long(3, rollup, index)
     }
 
@@ -119,7 +119,8 @@ pub struct Rollup {
     /// `v`, the newest validated block. At first, the checkpoint.
     pub validated: BlockId,
     /// Preimages that wait for their second `forget`.
-    pub withdrawals: Queue,
+    #[serde(rename = "withdrawals")]
+    pub removals: Queue,
     /// The code cache, oldest entry first.
     pub code: Queue,
     pub code_bytes: u32,
@@ -135,7 +136,7 @@ impl Rollup {
 
     /// Whether any block, code or withdrawal is still stored.
     pub fn holds_data(&self) -> bool {
-        self.oldest <= self.validated.number || !self.code.is_empty() || !self.withdrawals.is_empty()
+        self.oldest <= self.validated.number || !self.code.is_empty() || !self.removals.is_empty()
     }
 }
 
@@ -223,7 +224,7 @@ pub enum Holders {
 /// A preimage whose deposit has yet to return.
 #[derive(Clone, Copy, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(deny_unknown_fields)]
-pub struct Withdrawal {
+pub struct PendingRemoval {
     pub preimage: Preimage,
     /// When it joined the queue. It is due more than D slots later.
     pub slot: u32,

@@ -96,9 +96,9 @@ fn tie_lengths(output: &[u8]) -> Option<Output> {
     use jam_rollup_service::wire::{Data, Preimage};
     let tie = |preimage: &mut Preimage| preimage.len = u32::from(preimage.hash[0]) << (preimage.hash[1] % 25);
     let mut output = Output::from_bytes(output).ok()?;
-    if let Outcome::Validated(batch) = &mut output.outcome {
-        batch.code.iter_mut().for_each(tie);
-        for block in &mut batch.blocks {
+    if let Outcome::Validated(validated) = &mut output.outcome {
+        validated.code.iter_mut().for_each(tie);
+        for block in &mut validated.blocks {
             match &mut block.data {
                 Data::Block { header, block } => [header, block].into_iter().for_each(tie),
                 Data::Header(header) => tie(header),

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 pub use accumulate::operands;
 use jam_rollup::{
     exit::{Proof, Trust},
-    source::{self, Head, Need},
+    source::{self, BlockData, Head},
     text::Hex,
 };
 use jam_rollup_crypto::keccak256;
@@ -85,7 +85,7 @@ pub fn input_files(data: &[u8]) {
     RUNTIME.block_on(async {
         let Ok(range) = source.range(Head::Latest).await else { return };
         for body in [true, false] {
-            if let Ok(block) = source.block(*range.start(), &Need::Proofs { body }).await {
+            if let Ok(block) = source.block(*range.start(), &BlockData::Proofs { body }).await {
                 assert_eq!(keccak256(&block.header), block.hash.0);
             }
         }

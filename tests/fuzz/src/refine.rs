@@ -54,7 +54,7 @@ fn fault(payload: &[u8], extrinsics: &[&[u8]]) -> Option<Fault> {
     let output = refine(&mut host, payload);
     assert!(host.exported == EXPORTS && output.len() < MAX_REPORT_OUTPUT);
     match Output::from_bytes(&output).expect("an output reads back").outcome {
-        Outcome::Validated(batch) => batch.fault,
+        Outcome::Validated(validated) => validated.fault,
         Outcome::Refused(fault) => Some(fault),
         _ => None,
     }

@@ -79,8 +79,8 @@ fn outputs(corpus: &mut Corpus, rig: &Rig) -> Result<()> {
             tenant.config.code_cache = 1 << 16;
             let closing = Closing { successor: None, refund: Refund { service: 0, memo: [0; 128], gas: 0 } };
             let (register, look, close) =
-                (tenant.bare(Action::Register), tenant.bare(Action::Look), tenant.bare(Action::Close(closing)));
-            for work in [register, tenant.batch(1..=2), tenant.batch(3..=4), look.clone(), close, look.clone(), look] {
+                (tenant.bare(Action::Register), tenant.bare(Action::Maintain), tenant.bare(Action::Close(closing)));
+            for work in [register, tenant.range(1..=2), tenant.range(3..=4), look.clone(), close, look.clone(), look] {
                 let output = rig.run(&tenant, &work).results[0].result.clone();
                 parts.push(output.ok().context("refine failed")?.0);
             }

@@ -3,9 +3,9 @@
 use std::{collections::BTreeMap, ffi::OsStr, sync::Arc};
 
 use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, address, keccak256};
-use jam_rollup::source::{self, Head, Need, Options, RollupBlock, Witness};
+use jam_rollup::source::{self, BlockData, Head, Options, RollupBlock, Witness};
 use jam_rollup_eth::{EMPTY_OMMERS_HASH, EMPTY_ROOT, Header};
-use jam_rollup_op::{ChainRules, Payload, Pool};
+use jam_rollup_op::{ChainRules, L2Block, Pool};
 use rlp::RlpStream;
 
 use super::state::State;
@@ -57,7 +57,7 @@ impl Chain {
             let range = files.range(Head::Latest).await.unwrap();
             let mut chain = Self::empty(files.chain_id().unwrap(), *range.start());
             for number in range {
-                chain.add(files.block(number, &Need::Proofs { body: true }).await.unwrap(), rules);
+                chain.add(files.block(number, &BlockData::Proofs { body: true }).await.unwrap(), rules);
             }
             chain
         };
@@ -136,7 +136,7 @@ fn touched(chain_id: u64, rules: &ChainRules, block: &RollupBlock) -> Vec<(Addre
     let parent = Header::decode(block.parent_header.as_ref().unwrap()).unwrap();
     let transactions: Vec<_> = block.transactions.iter().flatten().map(|raw| &raw[..]).collect();
     let payload =
-        Payload { header: &Header::decode(&block.header).unwrap(), hash: block.hash.0, transactions: &transactions };
+        L2Block { header: &Header::decode(&block.header).unwrap(), hash: block.hash.0, transactions: &transactions };
     let pool = Pool::new(state, codes, headers);
     jam_rollup_op::prepare(chain_id, rules, &parent, &[payload], &pool, &|_| false, usize::MAX).touched
 }

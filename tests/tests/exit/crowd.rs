@@ -7,7 +7,7 @@ use jam_rollup::{
     builder::{Builder, CodeView, Tip},
     jam::{SERVICE, Service},
     key::public_test_key,
-    source::{self, Need},
+    source::{self, BlockData},
 };
 use jam_rollup_fixtures::{CHAIN_ID, WITHDRAWAL};
 use jam_rollup_service::{
@@ -25,7 +25,7 @@ async fn each_rollup_is_proved_once_the_shared_block_is_final() {
     let open = || Simulator::open(state.path(), host_sim::Config { audit_delay: 3, ..Default::default() }).unwrap();
     let demo = testkit::root().join("fixtures/chains/demo");
     let files = source::open(&[demo.join("witness"), demo.join("proofs")], &Default::default()).await.unwrap();
-    let need = Need::Proofs { body: true };
+    let need = BlockData::Proofs { body: true };
     let parent = Tip::of(&files.block(11, &need).await.unwrap());
     let blocks = [Arc::new(files.block(12, &need).await.unwrap())];
 
@@ -33,7 +33,7 @@ async fn each_rollup_is_proved_once_the_shared_block_is_final() {
     let mut sim = open();
     let strangers = [5, 200, 256, 70_000];
     for id in strangers {
-        let (code, min_item_gas, min_memo_gas) = (jam_rollup_blobs::SERVICE.into(), MIN_ITEM_GAS, MIN_MEMO_GAS);
+        let (code, min_item_gas, min_memo_gas) = (jam_rollup_programs::SERVICE.into(), MIN_ITEM_GAS, MIN_MEMO_GAS);
         sim.create_service(NewService { id: Some(id), code, balance: 0, min_item_gas, min_memo_gas }).unwrap();
     }
     let ours = Service::embedded(sim).await.unwrap();

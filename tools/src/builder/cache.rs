@@ -128,6 +128,6 @@ impl Admission {
             fits
         });
         self.allowance -= bytes.saturating_sub(room);
-        draft.batch.code_to_cache = draft.new_code.iter().map(|entry| entry.code_hash).collect();
+        draft.range.code_to_cache = draft.new_code.iter().map(|entry| entry.code_hash).collect();
     }
 }

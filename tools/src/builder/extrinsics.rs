@@ -1,11 +1,11 @@
-//! Encoding blocks, claims and witnesses as the extrinsics of a batch.
+//! Encoding blocks, claims and witnesses as the extrinsics of a range.
 
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use jam_rollup_eth::{Account, Block, Claims, Header, Pool};
-use jam_rollup_op::{ChainRules, Payload, prepare};
+use jam_rollup_op::{ChainRules, L2Block, prepare};
 use jam_rollup_service::{
     Hash,
     wire::{Config, Entry, Mode, encode_entries},
@@ -36,7 +36,7 @@ impl Contents {
 
         let mut prepared = None;
         if let (Mode::Execute(rules), Some(parent)) = (&config.mode, &parent) {
-            let witness = with_payloads(blocks, &headers, |payloads, pool| {
+            let witness = with_blocks(blocks, &headers, |payloads, pool| {
                 prepare(config.chain_id, rules, parent, payloads, pool, &|hash| code.is_cached(hash), max_bytes)
             });
             blocks = &blocks[..witness.blocks];
@@ -125,10 +125,10 @@ fn revealed_claims(block: &RollupBlock, parent_root: &Hash, nodes: &mut Pool) ->
 }
 
 /// Gives `run` the blocks and their pooled witnesses, as the executor takes them.
-fn with_payloads<T>(
+fn with_blocks<T>(
     blocks: &[Arc<RollupBlock>],
     headers: &[Header],
-    run: impl FnOnce(&[Payload], &jam_rollup_op::Pool) -> T,
+    run: impl FnOnce(&[L2Block], &jam_rollup_op::Pool) -> T,
 ) -> T {
     let witnesses = || blocks.iter().filter_map(|block| block.witness.as_ref());
     let pool = jam_rollup_op::Pool::new(
@@ -139,7 +139,7 @@ fn with_payloads<T>(
     let bodies: Vec<Vec<&[u8]>> =
         blocks.iter().map(|block| block.transactions.iter().flatten().map(|raw| &raw[..]).collect()).collect();
     let payloads: Vec<_> = (blocks.iter().zip(headers).zip(&bodies))
-        .map(|((block, header), transactions)| Payload { header, hash: block.hash.0, transactions })
+        .map(|((block, header), transactions)| L2Block { header, hash: block.hash.0, transactions })
         .collect();
     run(&payloads, &pool)
 }
@@ -148,7 +148,7 @@ fn with_payloads<T>(
 pub(crate) fn written_nodes(chain_id: u64, rules: &ChainRules, blocks: &[Arc<RollupBlock>]) -> Option<Vec<Vec<u8>>> {
     let parent = Header::decode(blocks.first()?.parent_header.as_ref()?).ok()?;
     let headers = blocks.iter().map(|block| header(block).ok()).collect::<Option<Vec<_>>>()?;
-    with_payloads(blocks, &headers, |payloads, pool| {
+    with_blocks(blocks, &headers, |payloads, pool| {
         jam_rollup_op::written_nodes(chain_id, rules, &parent, payloads, pool)
     })
 }

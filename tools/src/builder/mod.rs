@@ -15,9 +15,10 @@ use extrinsics::Contents;
 pub(crate) use extrinsics::written_nodes;
 use host_sim::{Bundle, Exit, RefineOptions};
 use jam_rollup_service::{
-    Hash, deposit,
+    Hash,
     jam::SEGMENT_LEN,
-    wire::{Action, Availability, Batch, Config, Outcome, Output, Parent, Payload, Versioned},
+    storage_deposit,
+    wire::{Action, Availability, BlockRange, Config, Outcome, Output, Parent, Payload, Versioned},
 };
 use jam_types::{RefineContext, ServiceId};
 
@@ -55,7 +56,7 @@ impl Tip {
 /// A package's contents, before it has a context and a signature.
 #[derive(Clone, Debug)]
 pub struct Draft {
-    pub batch: Batch,
+    pub range: BlockRange,
     pub extrinsics: Vec<Bytes>,
     pub exports: u16,
     /// What the service will solicit for each block.
@@ -77,7 +78,7 @@ impl Draft {
     }
 
     pub fn work(&self, config: &Config) -> Work {
-        let payload = Payload { config: config.clone(), action: Action::Validate(self.batch.clone()) };
+        let payload = Payload { config: config.clone(), action: Action::Validate(self.range.clone()) };
         Work { payload, extrinsics: self.extrinsics.clone(), import: None, exports: self.exports }
     }
 }
@@ -101,7 +102,7 @@ impl Builder {
             let contents = Contents::pack(&self.config, parent, &blocks[..count], code, max_bytes)?;
             let mut draft = self.draft(parent, contents);
             count = draft.blocks();
-            let hashes = draft.batch.cached_code.len() + draft.batch.code_to_cache.len();
+            let hashes = draft.range.cached_code.len() + draft.range.code_to_cache.len();
             let bytes = draft.extrinsics.iter().map(Bytes::len).sum::<usize>() + hashes * size_of::<Hash>();
 
             let (what, needed, limit) = if bytes > max_bytes {
@@ -136,7 +137,7 @@ impl Builder {
         let preimages: Vec<_> =
             data.into_iter().map(|(header, block)| solicited(&self.config, header, block)).collect();
         Draft {
-            batch: Batch {
+            range: BlockRange {
                 first: parent.number + 1,
                 last: parent.number + preimages.len() as u64,
                 parent: parent.named(),
@@ -169,7 +170,7 @@ impl Builder {
         draft.faulty = match run.exit {
             Exit::OutOfGas => return Ok(None),
             Exit::Halt(output) => {
-                !matches!(Output::from_bytes(&output)?.outcome, Outcome::Validated(batch) if batch.fault.is_none())
+                !matches!(Output::from_bytes(&output)?.outcome, Outcome::Validated(range) if range.fault.is_none())
             }
             Exit::Panic => true,
         };
@@ -184,7 +185,7 @@ pub(crate) fn preimages(config: &Config, block: &RollupBlock) -> Result<Vec<Byte
 
 /// What a block with these preimages locks.
 pub(crate) fn deposit_for(preimages: &[Bytes]) -> u64 {
-    deposit::block(preimages.iter().map(|preimage| preimage.len() as u32))
+    storage_deposit::block(preimages.iter().map(|preimage| preimage.len() as u32))
 }
 
 fn solicited(config: &Config, header: Bytes, block: Bytes) -> Vec<Bytes> {

@@ -121,9 +121,9 @@ async fn lie_as_guarantor(service: &Service) -> Result<()> {
 fn report_another_root(report: &mut WorkReport) {
     for bytes in report.results.iter_mut().filter_map(|digest| digest.result.as_mut().ok()) {
         if let Ok(mut output) = Output::from_bytes(bytes)
-            && let Outcome::Validated(batch) = &mut output.outcome
+            && let Outcome::Validated(validated) = &mut output.outcome
         {
-            batch.blocks.iter_mut().for_each(|block| block.state_root = [0xba; 32]);
+            validated.blocks.iter_mut().for_each(|block| block.state_root = [0xba; 32]);
             *bytes = output.to_bytes().into();
         }
     }

@@ -4,7 +4,7 @@ use std::{ffi::OsString, net::SocketAddr, path::PathBuf, process::ExitCode, time
 
 use alloy_primitives::B256;
 use anyhow::{Context, Result, ensure};
-use jam_rollup_service::MAX_BATCH;
+use jam_rollup_service::MAX_BLOCKS_PER_ITEM;
 use tokio::sync::OnceCell;
 use tracing::{error, info};
 
@@ -109,7 +109,9 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
         let settings = Settings {
             cores: args.sender.cores(jam, args.cores)?,
             pipelined: true,
-            blocks_per_package: args.blocks_per_package.map_or(MAX_BATCH, |it| it.try_into().unwrap_or(MAX_BATCH)),
+            blocks_per_package: args
+                .blocks_per_package
+                .map_or(MAX_BLOCKS_PER_ITEM, |it| it.try_into().unwrap_or(MAX_BLOCKS_PER_ITEM)),
             max_delay: Duration::from_millis(args.max_delay_ms),
             top_up: args.top_up || jam.local().is_some(),
             reorganisations: true,

@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use clap::ValueEnum;
 use host_sim::Encoding;
 use jam_rollup_service::wire::{
-    Account, BlockRecord, Config, Holders, Output, Payload, Preimage, Versioned, Withdrawal,
+    Account, BlockRecord, Config, Holders, Output, Payload, PendingRemoval, Preimage, Versioned,
 };
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
@@ -74,7 +74,8 @@ enum Kind {
     /// Stored: how many rollups hold a preimage
     Holders,
     /// Stored: a preimage whose deposit has yet to return
-    Withdrawal,
+    #[value(name = "withdrawal")]
+    PendingRemoval,
 }
 
 /// The two directions of one format.
@@ -110,7 +111,7 @@ impl Kind {
             Self::Block => Codec::of::<BlockRecord>(),
             Self::Code => Codec::of::<Preimage>(),
             Self::Holders => Codec::of::<Holders>(),
-            Self::Withdrawal => Codec::of::<Withdrawal>(),
+            Self::PendingRemoval => Codec::of::<PendingRemoval>(),
         }
     }
 }

@@ -37,8 +37,8 @@ pub(super) struct Deploy {
 pub(super) async fn deploy(args: Deploy) -> Result<ExitCode> {
     let remote = args.target.remote().context("name a node with --jam: an embedded chain has the service already")?;
     let jam = Jam::connect(&remote).await?;
-    let host = jam.create_service(jam_rollup_blobs::AUTHORIZER.into()).await?;
-    let service = jam.create_service(jam_rollup_blobs::SERVICE.into()).await?;
+    let host = jam.create_service(jam_rollup_programs::AUTHORIZER.into()).await?;
+    let service = jam.create_service(jam_rollup_programs::SERVICE.into()).await?;
     print_json(&json!({ "service": service, "authorizerHost": host }))
 }
 
@@ -206,7 +206,7 @@ pub(super) async fn close(args: Close) -> Result<ExitCode> {
             let Some(node) = jam.local().filter(|_| args.skip_ahead) else { break };
             node.with(|sim| sim.skip_slots(slots + 1))?;
         }
-        rollup = service.act(&signer, &config, cores[0], Action::Look).await?;
+        rollup = service.act(&signer, &config, cores[0], Action::Maintain).await?;
     }
     jam.commit()?;
     print_status(&service, &[id], &args.output).await?;

@@ -157,8 +157,8 @@ fn version() -> String {
     format!(
         "{}\nGray Paper 0.7.2\nservice blob    {}\nauthorizer blob {}",
         env!("CARGO_PKG_VERSION"),
-        Hex(hash_raw(jam_rollup_blobs::SERVICE)),
-        Hex(hash_raw(jam_rollup_blobs::AUTHORIZER)),
+        Hex(hash_raw(jam_rollup_programs::SERVICE)),
+        Hex(hash_raw(jam_rollup_programs::AUTHORIZER)),
     )
 }
 

@@ -10,7 +10,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use host_sim::{LocalNode, RefineCase};
-use jam_rollup_service::MAX_BATCH;
+use jam_rollup_service::MAX_BLOCKS_PER_ITEM;
 use serde_json::json;
 
 use super::{note, print, print_json};
@@ -111,7 +111,8 @@ async fn sample_blocks(args: &Args, symbols: &Symbols, profile: &mut Profile) ->
     let source = source::open(&args.sources, &args.rpc).await?;
     let service = Service::local(None, Access::Create).await?;
     let node = service.jam.local().context("a profile needs the embedded chain")?;
-    let blocks_per_package = args.blocks_per_package.map_or(MAX_BATCH, |it| it.min(MAX_BATCH as u64) as usize);
+    let blocks_per_package =
+        args.blocks_per_package.map_or(MAX_BLOCKS_PER_ITEM, |it| it.min(MAX_BLOCKS_PER_ITEM as u64) as usize);
     let settings = Settings { blocks_per_package, ..Settings::default() };
     let request = Request { terms: args.terms.clone(), from: args.from, to: args.to, settings, ..Request::default() };
 

@@ -97,7 +97,7 @@ impl Standing {
     async fn read(service: &Service, storage: Storage<'_>, id: &Hash) -> Result<Self> {
         let id = Hex(*id);
         if let Some(Account::Pending { balance }) = storage.account(&id.0).await? {
-            let (deposits, waiting_for) = (jam_rollup_service::deposit::PENDING, "its registration".into());
+            let (deposits, waiting_for) = (jam_rollup_service::storage_deposit::PENDING, "its registration".into());
             return Ok(Self { id, state: "pending", registered: None, balance, deposits, waiting_for });
         }
         let (config, rollup) = (storage.config(&id.0).await?, storage.rollup(&id.0).await?);

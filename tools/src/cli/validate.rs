@@ -11,7 +11,7 @@ use std::{
 use alloy_primitives::B256;
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
-use jam_rollup_service::MAX_BATCH;
+use jam_rollup_service::MAX_BLOCKS_PER_ITEM;
 
 use super::{
     note, print, print_json,
@@ -112,7 +112,9 @@ async fn verdict(args: &Args, report: Option<&mut Report>) -> Result<Verdict> {
     let service = args.target.open_or_transient(Access::Create).await?;
     let settings = Settings {
         cores: args.sender.cores(&service.jam, 1)?,
-        blocks_per_package: args.blocks_per_package.map_or(MAX_BATCH, |it| it.min(MAX_BATCH as u64) as usize),
+        blocks_per_package: args
+            .blocks_per_package
+            .map_or(MAX_BLOCKS_PER_ITEM, |it| it.min(MAX_BLOCKS_PER_ITEM as u64) as usize),
         ..Settings::default()
     };
     let request = Request {

@@ -4,7 +4,7 @@ use jam_rollup_eth::{Address, Hash, Word};
 use jam_rollup_service::wire::{self, Config};
 use serde::{Deserialize, Serialize};
 
-use super::trees::{MountainPath, Path, YieldsPath};
+use super::trees::{MmrPath, Path, YieldsPath};
 use crate::text::Hex;
 
 pub(super) const VERSION: u64 = 1;
@@ -73,7 +73,7 @@ pub(super) struct Evidence {
     /// From there to the root of a JAM block's yields.
     pub yields: YieldsPath,
     /// From there to the BEEFY root.
-    pub mountain: MountainPath,
+    pub mountain: MmrPath,
     pub account_proof: Vec<Hex<Vec<u8>>>,
     pub storage_proof: Vec<Hex<Vec<u8>>>,
 }

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     builder::written_nodes,
     chains,
-    source::{AccountProof, Head, Need, Source},
+    source::{AccountProof, BlockData, Head, Source},
     text::Hex,
 };
 
@@ -50,7 +50,7 @@ impl<'a> Nodes<'a> {
             // A block's state is in its own proofs, and in the witness of the next.
             let range = source.range(Head::Latest).await?;
             for at in [number, number.saturating_add(1)].into_iter().filter(|at| range.contains(at)) {
-                match source.block(at, &Need::Proofs { body: false }).await {
+                match source.block(at, &BlockData::Proofs { body: false }).await {
                     Ok(found) => {
                         pool.extend(found.proofs.iter().flat_map(nodes));
                         pool.extend(found.witness.iter().flat_map(|witness| &witness.state));
@@ -81,9 +81,9 @@ impl<'a> Nodes<'a> {
     /// A witness holds its parent's state, so the block's own comes from executing it.
     async fn replay(&mut self, number: u64, pool: &mut Pool) {
         let Some(rules) = self.rules.take().map(Arc::new) else { return };
-        let (need, mut blocks) = (Need::Execute(rules.clone()), Vec::new());
+        let (data, mut blocks) = (BlockData::Execute(rules.clone()), Vec::new());
         for at in (0..=number).rev().take(1 + MAX_REPLAYED) {
-            let Ok(block) = self.source.block(at, &need).await else { break };
+            let Ok(block) = self.source.block(at, &data).await else { break };
             pool.extend(block.witness.iter().flat_map(|witness| &witness.state));
             blocks.insert(0, Arc::new(block));
         }

@@ -13,7 +13,7 @@ use super::{
     file::{Block, Evidence, Proof, VERSION, describe},
     nodes::Nodes,
     state::{MESSAGE_PASSER, Opening, SENT, output_root, withdrawal_slot},
-    trees::{MountainPath, Path, YieldsPath},
+    trees::{MmrPath, Path, YieldsPath},
 };
 use crate::{jam::Service, source::Source, text::Hex};
 
@@ -46,7 +46,7 @@ struct Yielded {
     beefy_root: Hash,
     leaf: Path,
     yields: YieldsPath,
-    mountain: MountainPath,
+    mountain: MmrPath,
 }
 
 /// Proves `subject` at block `wanted`, or else at the newest yielded block for which `source` has the trie nodes.
@@ -161,7 +161,7 @@ impl History<'_> {
                 beefy_root: jam.beefy_root.0,
                 leaf: Path::of_leaf(&hashes, index)?,
                 yields: YieldsPath::new(&jam.yields, place)?,
-                mountain: MountainPath::new(jam.leaf_index, jam.leaf_count, &jam.siblings, &jam.peaks)?,
+                mountain: MmrPath::new(jam.leaf_index, jam.leaf_count, &jam.siblings, &jam.peaks)?,
             })
         });
         with_paths.collect::<Option<_>>().with_context(damaged)

@@ -122,14 +122,14 @@ fn subtree(leaves: &[Vec<u8>]) -> Vec<u8> {
 /// A path up one mountain of JAM's range, and the other peaks, lowest first.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub(super) struct MountainPath {
+pub(super) struct MmrPath {
     position: u64,
     siblings: Vec<Hex<Hash>>,
     lower_peaks: Vec<Hex<Hash>>,
     higher_peaks: Vec<Hex<Hash>>,
 }
 
-impl MountainPath {
+impl MmrPath {
     /// The path of leaf `index` of `count`. The range has a peak for each bit of `count`, given lowest first.
     pub(super) fn new(index: u64, count: u64, siblings: &[Hash], peaks: &[Hash]) -> Option<Self> {
         let hex = |hashes: &[Hash]| hashes.iter().copied().map(Hex).collect();
@@ -207,7 +207,7 @@ mod tests {
             for index in 0..count {
                 let siblings: Vec<_> =
                     (0..(index ^ count).ilog2()).map(|level| block((index >> level) ^ 1, level)).collect();
-                let path = MountainPath::new(index, count, &siblings, &peaks).unwrap();
+                let path = MmrPath::new(index, count, &siblings, &peaks).unwrap();
                 assert_eq!(path.root(hash(index)), Some(range.root().0));
             }
         }

@@ -35,7 +35,7 @@ pub(super) fn new_service(id: Option<ServiceId>, code: Bytes) -> NewService {
 /// Puts this release's blobs on a simulated chain. The service's replaces that of an earlier release. An earlier
 /// authorizer stays, since rollups are bound to it.
 pub(crate) fn install(sim: &mut Simulator) -> Result<()> {
-    let code = Bytes::from_static(jam_rollup_blobs::SERVICE);
+    let code = Bytes::from_static(jam_rollup_programs::SERVICE);
     let mut changed = true;
     match sim.best().service(SERVICE)? {
         Some(service) if service.code_hash.0 == hash_raw(&code) => changed = false,
@@ -46,7 +46,7 @@ pub(crate) fn install(sim: &mut Simulator) -> Result<()> {
         None => drop(sim.create_service(new_service(Some(SERVICE), code))?),
     }
 
-    let authorizer = Bytes::from_static(jam_rollup_blobs::AUTHORIZER);
+    let authorizer = Bytes::from_static(jam_rollup_programs::AUTHORIZER);
     for host in SERVICE + 1.. {
         match sim.best().service(host)? {
             Some(service) if service.code_hash.0 == hash_raw(&authorizer) => break,

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 use bytes::Bytes;
 use jam_rollup_authorizer::SigningKey;
 use jam_rollup_service::{
-    Hash, MIN_MEMO_GAS, deposit,
+    Hash, MIN_MEMO_GAS, storage_deposit,
     wire::{Account, Action, Config, Outcome, Output, Rollup, Versioned, funding_memo},
 };
 use jam_std_common::{BlockDesc, NodeExt, WorkReport, hash_raw};
@@ -49,7 +49,8 @@ impl Service {
 
     /// The signer for the rollup with this configuration, or for a new one.
     pub async fn signer(&self, key: SigningKey, config: Option<&Config>) -> Result<Signer> {
-        let mut signer = Signer { key, host: 0, code_hash: hash_raw(jam_rollup_blobs::AUTHORIZER), code: Bytes::new() };
+        let mut signer =
+            Signer { key, host: 0, code_hash: hash_raw(jam_rollup_programs::AUTHORIZER), code: Bytes::new() };
         if let Some(config) = config {
             ensure!(
                 signer.address() == config.operator,
@@ -79,9 +80,9 @@ impl Service {
         let before = balance(self.jam.node.finalized_block().await?).await?;
         ensure!(amount > 0, "the amount is zero");
         ensure!(
-            before.is_some() || amount >= deposit::PENDING,
+            before.is_some() || amount >= storage_deposit::PENDING,
             "a first payment of less than {} would be forfeit",
-            deposit::PENDING
+            storage_deposit::PENDING
         );
         self.jam.transfer(self.deployment.service, amount, funding_memo(id), MIN_MEMO_GAS).await?;
         self.jam.wait_for("the payment to arrive", async |at| Ok(balance(at).await? != before)).await
@@ -95,7 +96,7 @@ impl Service {
             Some(Account::Registered(rollup)) => return Ok(rollup),
             account => account.map_or(0, |account| account.balance()),
         };
-        let wanted = deposit::registration(config.to_bytes().len()).saturating_add(spare);
+        let wanted = storage_deposit::registration(config.to_bytes().len()).saturating_add(spare);
         if balance < wanted {
             self.fund(&id, wanted - balance).await?;
         }

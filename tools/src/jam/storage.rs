@@ -9,7 +9,7 @@ use jam_rollup_eth::{Block, Header, ordered_root};
 use jam_rollup_service::{
     Hash,
     jam::SEGMENT_LEN,
-    wire::{Account, BlockRecord, BlockSummary, Config, Data, Key, Preimage, Rollup, Versioned, Withdrawal},
+    wire::{Account, BlockRecord, BlockSummary, Config, Data, Key, PendingRemoval, Preimage, Rollup, Versioned},
 };
 use jam_std_common::{BlockDesc, Node};
 use jam_types::{ServiceId, Slot};
@@ -53,7 +53,7 @@ impl Storage<'_> {
 
     /// The slot from which a look would return a deposit, if one is waiting.
     pub async fn next_deposit_due(&self, id: &Hash, rollup: &Rollup, turnaround: Slot) -> Result<Option<Slot>> {
-        let head: Option<Withdrawal> = self.get(Key::withdrawal(id, rollup.withdrawals.head)).await?;
+        let head: Option<PendingRemoval> = self.get(Key::removal(id, rollup.removals.head)).await?;
         Ok(head.map(|head| head.slot.saturating_add(turnaround).saturating_add(1)))
     }
 

@@ -15,7 +15,7 @@ use anyhow::Result;
 pub use event::{Event, Landed, PackageCost};
 use feed::Feed;
 use jam_rollup_service::{
-    Hash, MAX_BATCH,
+    Hash, MAX_BLOCKS_PER_ITEM,
     wire::{Action, Config, Mode, Rollup},
 };
 use jam_std_common::BlockDesc;
@@ -53,7 +53,7 @@ impl Default for Settings {
         Self {
             cores: vec![0],
             pipelined: false,
-            blocks_per_package: MAX_BATCH,
+            blocks_per_package: MAX_BLOCKS_PER_ITEM,
             max_delay: Duration::ZERO,
             top_up: true,
             reorganisations: false,
@@ -186,7 +186,7 @@ impl Operator {
         }
         // A package with blocks looks too.
         if self.is_at_rest() && self.look.is_none() && self.is_worth_a_look(storage, &rollup).await? {
-            let item = Work::bare(&self.builder.config, Action::Look).item(&service.deployment)?;
+            let item = Work::bare(&self.builder.config, Action::Maintain).item(&service.deployment)?;
             let (context, anchor) = service.jam.context(storage.at).await?;
             let package = self.builder.signer.package(context, vec![item])?;
             self.look = Some(service.jam.submit(self.settings.cores[0], &package, &[], anchor).await?);

@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use jam_rollup_crypto::keccak256;
 use jam_rollup_eth::Header;
 use jam_rollup_service::{
-    MAX_BACKLOG, MAX_BATCH, deposit,
+    MAX_BACKLOG, MAX_BLOCKS_PER_ITEM, storage_deposit,
     wire::{Parent, Rollup, Stall},
 };
 use jam_types::CoreIndex;
@@ -112,7 +112,7 @@ impl Operator {
     /// The blocks for the packages that can go now.
     async fn chunks(&mut self, tip: &Tip, rollup: &Rollup) -> Result<Vec<Chunk>> {
         let cores = self.settings.cores.len();
-        let max_blocks = self.settings.blocks_per_package.clamp(1, MAX_BATCH);
+        let max_blocks = self.settings.blocks_per_package.clamp(1, MAX_BLOCKS_PER_ITEM);
         let mut packages = cores.min((cores * FLIGHTS_PER_CORE).saturating_sub(self.flights.len()));
         // A lone package takes all that fits. Several must be planned by what the last one held.
         let max_bytes = self.capacity.filter(|_| packages > 1).unwrap_or_else(|| {
@@ -176,7 +176,7 @@ impl Operator {
         let held = u64::from(rollup.code_bytes) + in_flight().map(|it| u64::from(it.preimage.len)).sum::<u64>();
         let on_its_way = |hash: &_| self.supply.has_code(hash) || in_flight().any(|entry| entry.code_hash == *hash);
         self.admission.trim(&mut draft, held, on_its_way, storage.at.slot);
-        draft.deposit += draft.new_code.iter().map(|entry| deposit::code(entry.preimage.len)).sum::<u64>();
+        draft.deposit += draft.new_code.iter().map(|entry| storage_deposit::code(entry.preimage.len)).sum::<u64>();
         if self.settings.top_up {
             self.top_up(draft.deposit).await?;
         }

@@ -17,7 +17,7 @@ pub struct Symbols {
 impl Symbols {
     /// Those of the embedded service.
     pub fn embedded() -> Result<Self> {
-        Self::parse(jam_rollup_blobs::SERVICE_SYMBOLS).context("the embedded symbols are damaged: run `cargo blobs`")
+        Self::parse(jam_rollup_programs::SERVICE_SYMBOLS).context("the embedded symbols are damaged: run `cargo blobs`")
     }
 
     /// Reads a symbol file.
@@ -58,7 +58,7 @@ mod tests {
 
     #[test]
     fn the_embedded_symbols_are_those_of_the_embedded_blob() {
-        let code_hash = jam_rollup_crypto::blake2b_256(jam_rollup_blobs::SERVICE);
+        let code_hash = jam_rollup_crypto::blake2b_256(jam_rollup_programs::SERVICE);
         assert_eq!(Symbols::embedded().unwrap().code_hash, code_hash, "run `cargo blobs`");
     }
 

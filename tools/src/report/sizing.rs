@@ -1,7 +1,7 @@
 //! The cores and the deposit that a chain would need if it went on as in this run.
 
 use jam_rollup_service::{
-    MAX_BATCH, deposit,
+    MAX_BLOCKS_PER_ITEM, storage_deposit,
     wire::{Config, Mode, Versioned},
 };
 use jam_types::ProtocolParameters;
@@ -52,17 +52,17 @@ impl Load {
         let blocks_a_slot = Some(f64::from(parameters.slot_period_sec) / block_seconds).filter(|it| it.is_finite())?;
         let share = |total: u64, limit: f64| total as f64 / self.blocks as f64 * blocks_a_slot / limit;
         let block_deposit = self.deposit as f64 / self.blocks as f64;
-        let preimage_deposit = block_deposit - deposit::block(std::iter::empty()) as f64;
+        let preimage_deposit = block_deposit - storage_deposit::block(std::iter::empty()) as f64;
         let window = block_deposit * (f64::from(config.window) + 1.0);
         Some(Sizing {
             block_seconds,
             cores: [
                 ("refine gas", share(self.gas, parameters.max_refine_gas as f64)),
                 ("bundle bytes", share(self.bytes, parameters.max_input.into())),
-                ("blocks in a report", share(self.blocks, MAX_BATCH as f64)),
+                ("blocks in a report", share(self.blocks, MAX_BLOCKS_PER_ITEM as f64)),
             ],
             held: (window as u64)
-                .saturating_add(deposit::registration(config.to_bytes().len()) + u64::from(config.code_cache)),
+                .saturating_add(storage_deposit::registration(config.to_bytes().len()) + u64::from(config.code_cache)),
             leaving: (preimage_deposit * blocks_a_slot * f64::from(parameters.min_turnaround_period)) as u64,
         })
     }
@@ -86,7 +86,7 @@ mod tests {
             authorizer: [0; 32],
             checkpoint: BlockId { number: 0, hash: [0; 32] },
         };
-        let record = deposit::block(std::iter::empty());
+        let record = storage_deposit::block(std::iter::empty());
         let mut load = Load {
             blocks: 4,
             gas: 10_000_000_000,
@@ -96,7 +96,7 @@ mod tests {
         };
         let sizing = load.sizing(&config, &ProtocolParameters::full()).unwrap();
         assert_eq!((sizing.block_seconds, sizing.cores[0].1, sizing.leaving), (2.0, 1.5, 1000 * 3 * 19_200));
-        assert_eq!(sizing.held, 10 * (record + 1000) + deposit::registration(config.to_bytes().len()));
+        assert_eq!(sizing.held, 10 * (record + 1000) + storage_deposit::registration(config.to_bytes().len()));
 
         load.timestamps = Some((100, 100));
         assert_eq!(load.sizing(&config, &ProtocolParameters::full()), None);

@@ -32,7 +32,7 @@ pub use traces::{TouchedKeys, touched_keys};
 
 /// What the caller will do with a block.
 #[derive(Clone, Debug)]
-pub enum Need {
+pub enum BlockData {
     /// Check its proofs, and its body if `body` is set.
     Proofs { body: bool },
     /// Execute it: the body, the parent's header and a witness are all needed.
@@ -40,7 +40,7 @@ pub enum Need {
     Execute(Arc<ChainRules>),
 }
 
-impl Need {
+impl BlockData {
     fn body(&self) -> bool {
         !matches!(self, Self::Proofs { body: false })
     }
@@ -48,7 +48,7 @@ impl Need {
 
 /// What a source can give for some blocks.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Offer {
+pub struct Capabilities {
     /// Whether it has witnesses, or can build them.
     pub execute: bool,
     /// A sentence for the user: what is read, and what that cannot give.
@@ -72,10 +72,10 @@ pub trait Source: Debug + Send + Sync {
     async fn range(&self, head: Head) -> Result<RangeInclusive<u64>, SourceError>;
 
     /// What the source can give for `blocks`. A node is asked what it offers for the first of them.
-    async fn offer(&self, blocks: RangeInclusive<u64>) -> Result<Offer, SourceError>;
+    async fn capabilities(&self, blocks: RangeInclusive<u64>) -> Result<Capabilities, SourceError>;
 
     /// A block with all that `need` asks for, and whatever proofs and witness the source has besides.
-    async fn block(&self, number: u64, need: &Need) -> Result<RollupBlock, SourceError>;
+    async fn block(&self, number: u64, data: &BlockData) -> Result<RollupBlock, SourceError>;
 
     /// The hash of the block that now has this number, if there is one.
     async fn hash_at(&self, number: u64) -> Result<Option<B256>, SourceError>;

@@ -33,7 +33,7 @@ impl core::fmt::Display for WrongHint {
 
 impl core::error::Error for WrongHint {}
 
-/// Recovers the signer, with the one hint that a [`Batch`] accepts. An invalid signature has none.
+/// Recovers the signer, with the one hint that a [`SignatureBatch`] accepts. An invalid signature has none.
 pub fn hint(hash: &Hash, signature: &Signature) -> Option<(Address, Hint)> {
     let (key, y) = recover_key(hash, signature)?;
     let mut hint = [0; 96];
@@ -44,7 +44,7 @@ pub fn hint(hash: &Hash, signature: &Signature) -> Option<(Address, Hint)> {
 
 /// Signatures whose signers have been claimed but not yet checked.
 #[derive(Debug, Default)]
-pub struct Batch {
+pub struct SignatureBatch {
     claims: Vec<Claim>,
     signers: Vec<(Point, Address)>,
     signer_of: BTreeMap<PublicKey, usize>,
@@ -61,7 +61,7 @@ struct Claim {
     signer: usize,
 }
 
-impl Batch {
+impl SignatureBatch {
     /// The signer according to the hint. Rely on it only after [`Self::verify`] has passed.
     pub fn push(&mut self, hash: &Hash, signature: &Signature, hint: &Hint) -> Result<Address, WrongHint> {
         let (Some(key), Some(y)) = (hint.first_chunk(), hint.last_chunk()) else { return Err(WrongHint) };

@@ -6,7 +6,7 @@ mod batch;
 mod field;
 mod signature;
 
-pub use batch::{Batch, Hint, WrongHint, hint};
+pub use batch::{Hint, SignatureBatch, WrongHint, hint};
 use field::Element;
 pub use signature::{Signature, recover, verify};
 

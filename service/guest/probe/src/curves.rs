@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use jam_rollup_crypto::{
     bn254::{self, Pairings},
-    secp256k1::{self, Batch, Signature},
+    secp256k1::{self, Signature, SignatureBatch},
 };
 
 use crate::Operation;
@@ -34,7 +34,7 @@ fn recover(signed: &[u8]) -> Vec<u8> {
 
 /// Each signature is followed by its hint. Gives all the addresses, or nothing.
 fn batch(input: &[u8]) -> Vec<u8> {
-    let (mut batch, mut addresses) = (Batch::default(), Vec::new());
+    let (mut batch, mut addresses) = (SignatureBatch::default(), Vec::new());
     for signed in input.chunks(SIGNED_BYTES + size_of::<secp256k1::Hint>()) {
         match batch.push(array(signed), &signature(signed), array(&signed[SIGNED_BYTES..])) {
             Ok(address) => addresses.extend_from_slice(&address),

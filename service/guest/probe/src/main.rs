@@ -1,4 +1,4 @@
-//! Runs one named operation and says what it cost. It is never deployed: `blob_build::Probe` is its host.
+//! Runs one named operation and says what it cost. It is never deployed: `program_build::Probe` is its host.
 #![cfg_attr(target_env = "polkavm", no_std, no_main)]
 #![cfg_attr(not(target_env = "polkavm"), allow(dead_code))]
 

@@ -3,8 +3,8 @@
 use ark_bn254::{Fq, Fq2, Fr, G1Affine, G2Affine, g2};
 use ark_ec::{AffineRepr, CurveConfig, CurveGroup};
 use ark_ff::{BigInteger, Field, PrimeField, Zero};
-use blob_build::Probe;
 use jam_rollup_crypto::bn254::{self, Pairings};
+use program_build::Probe;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use revm::{

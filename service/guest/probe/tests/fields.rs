@@ -1,6 +1,6 @@
 //! The curves' assembly routines against ruint, on operands that reach their rare carries.
 
-use blob_build::Probe;
+use program_build::Probe;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use revm::primitives::{U256, uint};

@@ -1,6 +1,6 @@
 //! The generated hashes, in PolkaVM, against the crates that they replace.
 
-use blob_build::Probe;
+use program_build::Probe;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

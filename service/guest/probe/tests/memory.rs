@@ -1,6 +1,6 @@
 //! The runtime's memory routines, in PolkaVM, against the standard library's.
 
-use blob_build::Probe;
+use program_build::Probe;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

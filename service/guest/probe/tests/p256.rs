@@ -1,6 +1,5 @@
 //! P-256, natively and in PolkaVM, against revm's precompile, which uses the p256 crate.
 
-use blob_build::Probe;
 use p256::{
     AffinePoint, ProjectivePoint, Scalar,
     elliptic_curve::{
@@ -9,6 +8,7 @@ use p256::{
         sec1::ToEncodedPoint,
     },
 };
+use program_build::Probe;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use revm::{

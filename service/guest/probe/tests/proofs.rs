@@ -2,9 +2,9 @@
 
 use std::fs::File;
 
-use blob_build::Probe;
 use flate2::read::GzDecoder;
 use jam_rollup_eth::{Account, Claims, Pool};
+use program_build::Probe;
 use reference_trie::{Proof, encode_proofs};
 use serde_json::Value;
 

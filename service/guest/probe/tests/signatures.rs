@@ -1,12 +1,12 @@
 //! Recovery and batches, natively and in PolkaVM, against k256.
 
-use blob_build::Probe;
-use jam_rollup_crypto::secp256k1::{self, Batch, Hint, Signature};
+use jam_rollup_crypto::secp256k1::{self, Hint, Signature, SignatureBatch};
 use k256::{
     ProjectivePoint, Scalar,
     ecdsa::{self, RecoveryId, SigningKey, VerifyingKey},
     elliptic_curve::{PrimeField, point::AffineCoordinates},
 };
+use program_build::Probe;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -67,7 +67,7 @@ fn batch_input(claims: &[(Signed, Hint)]) -> Vec<u8> {
 
 /// The addresses if the batch passes. The guest must agree.
 fn check(claims: &[(Signed, Hint)]) -> Option<Vec<[u8; 20]>> {
-    let mut batch = Batch::default();
+    let mut batch = SignatureBatch::default();
     let pushed: Result<Vec<_>, _> = claims.iter().map(|(it, hint)| batch.push(&it.hash, &it.signature, hint)).collect();
     let addresses = pushed.ok().filter(|_| batch.verify().is_ok());
     if let Some(probe) = Probe::for_test() {

@@ -9,7 +9,7 @@ pub use missing::Missing;
 pub use pool::Pool;
 
 use crate::{
-    ChainRules, Fault, Hash, Payload, block,
+    ChainRules, Fault, Hash, L2Block, block,
     store::Store,
     witness::{self, MAX_ITEM_BYTES, MAX_ITEMS},
 };
@@ -59,7 +59,7 @@ pub fn prepare(
     chain_id: u64,
     rules: &ChainRules,
     parent: &Header<'_>,
-    blocks: &[Payload<'_>],
+    blocks: &[L2Block<'_>],
     pool: &Pool,
     is_cached: &dyn Fn(&Hash) -> bool,
     budget: usize,
@@ -124,7 +124,7 @@ pub fn find_missing(
     chain_id: u64,
     rules: &ChainRules,
     parent: &Header<'_>,
-    block: &Payload<'_>,
+    block: &L2Block<'_>,
     pool: &Pool,
 ) -> Option<Missing> {
     let record = RefCell::new(Record::default());
@@ -140,7 +140,7 @@ pub fn written_nodes(
     chain_id: u64,
     rules: &ChainRules,
     parent: &Header<'_>,
-    blocks: &[Payload<'_>],
+    blocks: &[L2Block<'_>],
     pool: &Pool,
 ) -> Option<Vec<Vec<u8>>> {
     let record = RefCell::new(Record::default());

@@ -3,7 +3,7 @@
 
 use alloy_primitives::{Bytes, hex, keccak256};
 use jam_rollup_eth::{Header, ordered_root};
-use jam_rollup_op::{ChainRules, Eip1559, Fault, Hash, Outcome, Payload, Pool, Prepared, Schedule, execute, prepare};
+use jam_rollup_op::{ChainRules, Eip1559, Fault, Hash, L2Block, Outcome, Pool, Prepared, Schedule, execute, prepare};
 use serde_json::Value;
 use std::{
     fs,
@@ -77,14 +77,14 @@ impl Chain {
 
     pub(crate) fn prepare(&self, blocks: &[Block], is_cached: &dyn Fn(&Hash) -> bool, budget: usize) -> Prepared {
         let pool = pool(blocks);
-        with_payloads(blocks, |parent, payloads| {
+        with_blocks(blocks, |parent, payloads| {
             prepare(self.id, &self.rules, parent, payloads, &pool, is_cached, budget)
         })
     }
 
     pub(crate) fn execute(&self, blocks: &[Block], witness: &[u8], cache: &[(Hash, Bytes)]) -> Outcome {
         let mut cached = |hash: &Hash| cache.iter().find(|entry| entry.0 == *hash).map(|entry| entry.1.to_vec());
-        with_payloads(blocks, |parent, payloads| execute(self.id, &self.rules, parent, payloads, witness, &mut cached))
+        with_blocks(blocks, |parent, payloads| execute(self.id, &self.rules, parent, payloads, witness, &mut cached))
     }
 
     /// Builds a witness and judges the blocks by it. The builder's forecast must come true.
@@ -110,11 +110,11 @@ pub(crate) fn pool(blocks: &[Block]) -> Pool {
     pool
 }
 
-pub(crate) fn with_payloads<T>(blocks: &[Block], run: impl FnOnce(&Header, &[Payload]) -> T) -> T {
+pub(crate) fn with_blocks<T>(blocks: &[Block], run: impl FnOnce(&Header, &[L2Block]) -> T) -> T {
     let parts: Vec<(Header, Vec<&[u8]>)> =
         blocks.iter().map(|block| (block.header(), block.transactions.iter().map(|raw| &raw[..]).collect())).collect();
     let payloads: Vec<_> =
-        parts.iter().map(|(header, transactions)| Payload { header, hash: header.hash(), transactions }).collect();
+        parts.iter().map(|(header, transactions)| L2Block { header, hash: header.hash(), transactions }).collect();
     run(&Header::decode(&blocks[0].parent).unwrap(), &payloads)
 }
 

@@ -1,9 +1,8 @@
 //! Single operations, beside the crates that they replace.
 
 use anyhow::{Context, Result, ensure};
-use blob_build::Probe;
 use jam_rollup::{
-    source::{self, Need},
+    source::{self, BlockData},
     text::grouped,
 };
 use jam_rollup_authorizer::SigningKey;
@@ -12,6 +11,7 @@ use jam_rollup_crypto::{
     secp256k1::{self, Signature},
 };
 use jam_rollup_tests::{command::validate, rig::block_on};
+use program_build::Probe;
 use reference_trie::{Proof, encode_proofs};
 
 use crate::{data, table};
@@ -23,7 +23,7 @@ fn probe() -> Result<&'static Probe> {
 pub(crate) fn proofs() -> Result<()> {
     let path = data("proofs/op-mainnet/109279681.json.gz")?;
     let source = block_on(source::open(&[&path], &Default::default()))?;
-    let block = block_on(source.block(109279681, &Need::Proofs { body: false }))?;
+    let block = block_on(source.block(109279681, &BlockData::Proofs { body: false }))?;
     let proofs = block.proofs.iter().map(|proof| Proof {
         address: proof.address.into(),
         nonce: proof.nonce,

@@ -28,7 +28,7 @@ fn round(rig: &Rig, tenants: &mut [Tenant]) -> u64 {
     let first = rig.abv(&tenants[0]).2 + 1;
     let blocks = first..=first + PACKAGE - 1;
     for (core, tenant) in (0..).zip(tenants.iter_mut()) {
-        let work = tenant.batch(blocks.clone());
+        let work = tenant.range(blocks.clone());
         rig.send(&tenant.signer, &work, core);
     }
     let gas = rig.settle().services[&SERVICE].accumulate_gas_used;
@@ -55,7 +55,7 @@ pub(crate) fn storage() -> Result<()> {
         let gas = round(&rig, &mut tenants) / PACKAGE;
         if [1_000, 10_000, 50_000, 100_000].contains(&blocks) {
             let (account, memory) = (rig.jam_account(), megabytes(std::process::id()));
-            let bytes = grouped(account.bytes - jam_rollup_blobs::SERVICE.len() as u64);
+            let bytes = grouped(account.bytes - jam_rollup_programs::SERVICE.len() as u64);
             println!("| {} | {} | {} | {bytes} | {memory} |", grouped(blocks), grouped(gas), account.items);
         }
     }

@@ -6,7 +6,7 @@ use alloy_primitives::{Bytes, keccak256};
 
 use super::document::Part;
 use crate::source::{
-    Need, RollupBlock, Witness,
+    BlockData, RollupBlock, Witness,
     decode::Header,
     error::{ErrorKind, Result, SourceError},
 };
@@ -14,7 +14,7 @@ use crate::source::{
 /// Joins parts that have the same header, each with its file's name.
 ///
 /// No claim is dropped: where files disagree the false version is passed on, for the service to refuse.
-pub(super) fn join(header: Header, parts: Vec<(&str, Part)>, need: &Need) -> Result<RollupBlock> {
+pub(super) fn join(header: Header, parts: Vec<(&str, Part)>, data: &BlockData) -> Result<RollupBlock> {
     let origin = parts.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
     let (mut bodies, mut parents, mut proofs, mut witnesses) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let mut body_error = None;
@@ -35,9 +35,9 @@ pub(super) fn join(header: Header, parts: Vec<(&str, Part)>, need: &Need) -> Res
     let parent_header = least_likely(parents, is_parent)
         .or_else(|| witness.as_ref()?.headers.iter().rfind(|rlp| is_parent(rlp)).cloned());
 
-    let lacking = if matches!(need, Need::Execute(_)) && witness.is_none() {
+    let lacking = if matches!(data, BlockData::Execute(_)) && witness.is_none() {
         SourceError::new(ErrorKind::NoWitness, "no witness was given, which `--mode execute` needs")
-    } else if need.body() && transactions.is_none() {
+    } else if data.body() && transactions.is_none() {
         let cause = "the body is missing: give the block with its full transactions, \
                      or use `--mode proofs --availability headers`, which needs no bodies";
         body_error.unwrap_or(SourceError::new(ErrorKind::NoBody, cause))

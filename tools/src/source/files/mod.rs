@@ -10,7 +10,7 @@ use alloy_primitives::{B256, Bytes};
 use async_trait::async_trait;
 
 use super::{
-    Head, Need, Offer, RollupBlock, Source, blocking,
+    BlockData, Capabilities, Head, RollupBlock, Source, blocking,
     decode::Json,
     error::{ErrorKind, Result, SourceError},
 };
@@ -108,13 +108,13 @@ impl Index {
         SourceError::new(ErrorKind::Gap, format!("no file holds it: {cause}")).at(number)
     }
 
-    fn load(&self, number: u64, need: &Need) -> Result<RollupBlock> {
+    fn load(&self, number: u64, data: &BlockData) -> Result<RollupBlock> {
         let parts = self.entries(number)?.iter().map(|entry| {
             let name = entry.input.name.as_str();
-            Ok((name, entry.load(need.body()).map_err(|error| error.of(name).at(number))?))
+            Ok((name, entry.load(data.body()).map_err(|error| error.of(name).at(number))?))
         });
         let parts = parts.collect::<Result<Vec<_>>>()?;
-        join::join(parts[0].1.header.clone(), parts, need).map_err(|error| error.at(number))
+        join::join(parts[0].1.header.clone(), parts, data).map_err(|error| error.at(number))
     }
 }
 
@@ -146,7 +146,7 @@ impl Source for Files {
         Ok(self.range.clone())
     }
 
-    async fn offer(&self, blocks: RangeInclusive<u64>) -> Result<Offer> {
+    async fn capabilities(&self, blocks: RangeInclusive<u64>) -> Result<Capabilities> {
         // A broken file says nothing either way, and block 0 is never executed.
         let wanted = |number: &u64| *number > 0 && blocks.contains(number) && !self.index.broken.contains_key(number);
         let blocks = || self.index.blocks.iter().filter(|(number, _)| wanted(number)).map(|(_, entries)| entries);
@@ -157,12 +157,12 @@ impl Source for Files {
         let lack = if execute { "" } else { "; execution needs a witness for each" };
         let description =
             format!("The files hold {all} block{plural}, {witnesses} with a witness and {proofs} with proofs{lack}.");
-        Ok(Offer { execute, description })
+        Ok(Capabilities { execute, description })
     }
 
-    async fn block(&self, number: u64, need: &Need) -> Result<RollupBlock> {
-        let (index, need) = (self.index.clone(), need.clone());
-        blocking(move || index.load(number, &need)).await
+    async fn block(&self, number: u64, data: &BlockData) -> Result<RollupBlock> {
+        let (index, data) = (self.index.clone(), data.clone());
+        blocking(move || index.load(number, &data)).await
     }
 
     async fn hash_at(&self, number: u64) -> Result<Option<B256>> {

@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 use super::*;
 use crate::source::decode::Header;
 
-const BODY: Need = Need::Proofs { body: true };
-const HEADER: Need = Need::Proofs { body: false };
+const BODY: BlockData = BlockData::Proofs { body: true };
+const HEADER: BlockData = BlockData::Proofs { body: false };
 
 fn data(path: &str) -> Option<PathBuf> {
     testkit::shared(&format!("rollup/data/{path}"))
@@ -30,9 +30,9 @@ fn memory(files: &[(&str, &[u8])]) -> Result<Files> {
     Files::from_memory(files.iter().map(|(name, bytes)| (name.to_string(), Bytes::copy_from_slice(bytes))))
 }
 
-fn only(bytes: impl AsRef<[u8]>, need: &Need) -> Result<RollupBlock> {
+fn only(bytes: impl AsRef<[u8]>, data: &BlockData) -> Result<RollupBlock> {
     let files = memory(&[("file", bytes.as_ref())])?;
-    files.index.load(*files.range.start(), need)
+    files.index.load(*files.range.start(), data)
 }
 
 /// The numbers that load, and the first error.
@@ -166,7 +166,7 @@ fn files_are_joined_by_block() {
     assert_eq!((block.proofs.len(), block.transactions.unwrap().len()), (78, 12));
     assert_eq!(block.origin.matches("109279681").count(), 2);
     assert_eq!(files.index.load(109279611, &BODY).unwrap_err().kind, ErrorKind::NoBody);
-    assert!(!block_on(files.offer(109279681..=109279681)).unwrap().execute);
+    assert!(!block_on(files.capabilities(109279681..=109279681)).unwrap().execute);
 }
 
 #[test]

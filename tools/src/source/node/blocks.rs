@@ -4,7 +4,7 @@ use alloy_primitives::{Address, B256, Bytes};
 use rlp::Rlp;
 use serde_json::{Value, value::RawValue};
 
-use super::{Node, client::Patience, failure::Class, transport::Call};
+use super::{Node, client::RetryPolicy, failure::Class, transport::Call};
 use crate::source::{
     decode::{self, Header, Json, Object},
     error::{ErrorKind, Result, SourceError},
@@ -47,7 +47,7 @@ pub(super) fn replaced() -> SourceError {
 impl Node {
     /// The number and hash that the node states for a tag or a number, if it has such a block.
     pub(super) async fn peek(&self, block: Value) -> Result<Option<(u64, B256)>> {
-        let answer = match self.client.call(get_block(block, false), Patience::NoLag).await {
+        let answer = match self.client.call(get_block(block, false), RetryPolicy::NoLag).await {
             Err(failure) if failure.class == Class::Behind => return Ok(None),
             answer => answer?,
         };
@@ -60,15 +60,15 @@ impl Node {
     }
 
     pub(super) async fn fetch(&self, number: u64) -> Result<Fetched> {
-        let answer = self.client.call(get_block(quantity(number), true), Patience::Full).await?;
+        let answer = self.client.call(get_block(quantity(number), true), RetryPolicy::Full).await?;
         Ok(Fetched { header: self.header(number, &answer).await?, answer })
     }
 
     /// The headers from `first` up to the parent of `child`, oldest first.
-    pub(super) async fn ancestors(&self, first: u64, child: &Header, patience: Patience) -> Result<Vec<Header>> {
+    pub(super) async fn ancestors(&self, first: u64, child: &Header, policy: RetryPolicy) -> Result<Vec<Header>> {
         let calls: Vec<_> = (first..child.number).map(|number| get_block(quantity(number), false)).collect();
         let mut headers = Vec::new();
-        for (number, answer) in (first..).zip(self.client.call_all(&calls, patience).await?) {
+        for (number, answer) in (first..).zip(self.client.call_all(&calls, policy).await?) {
             headers.push(self.header(number, &answer).await?);
         }
         let children = headers.iter().skip(1).chain([child]);
@@ -106,7 +106,7 @@ impl Node {
     }
 
     async fn raw(&self, method: &'static str, number: u64) -> Option<Bytes> {
-        let answer = self.client.call((method, vec![quantity(number)]), Patience::Brief).await.ok()?;
+        let answer = self.client.call((method, vec![quantity(number)]), RetryPolicy::Brief).await.ok()?;
         Json::from(&*answer).bytes().ok()
     }
 }

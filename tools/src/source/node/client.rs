@@ -27,7 +27,7 @@ const BRIEF_RETRIES: u16 = 4;
 
 /// What to make of a node that does not deliver.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Patience {
+pub(super) enum RetryPolicy {
     /// Wait for it, also if it does not know the block or answers `null`.
     Full,
     /// Wait for a connection, but "unknown" and `null` are answers.
@@ -60,18 +60,18 @@ impl Client {
         })
     }
 
-    pub(super) async fn call(&self, call: Call, patience: Patience) -> Answer {
-        Ok(self.run(&[call], patience).await?.remove(0))
+    pub(super) async fn call(&self, call: Call, policy: RetryPolicy) -> Answer {
+        Ok(self.run(&[call], policy).await?.remove(0))
     }
 
     /// The answers in the order of the calls, or the first failure that waiting did not cure.
-    pub(super) async fn call_all(&self, calls: &[Call], patience: Patience) -> Result<Vec<Box<RawValue>>, Failure> {
-        let batches = calls.chunks(self.batch.load(Relaxed)).map(|calls| self.run(calls, patience));
+    pub(super) async fn call_all(&self, calls: &[Call], policy: RetryPolicy) -> Result<Vec<Box<RawValue>>, Failure> {
+        let batches = calls.chunks(self.batch.load(Relaxed)).map(|calls| self.run(calls, policy));
         Ok(try_join_all(batches).await?.into_iter().flatten().collect())
     }
 
     /// Sends what is still unanswered in ever smaller batches. Only a call that fails alone fails for good.
-    async fn run(&self, calls: &[Call], patience: Patience) -> Result<Vec<Box<RawValue>>, Failure> {
+    async fn run(&self, calls: &[Call], policy: RetryPolicy) -> Result<Vec<Box<RawValue>>, Failure> {
         let _permit = self.permits.acquire().await;
         let mut answers = vec![None; calls.len()];
         let (mut size, mut failures) = (calls.len(), 0);
@@ -81,7 +81,7 @@ impl Client {
             let Some(&first) = chosen.first() else { return Ok(answers.into_iter().flatten().collect()) };
             let mut failed = None;
             for (&index, answer) in chosen.iter().zip(self.exchange(calls, &chosen).await) {
-                match answer.and_then(|answer| accept(answer, patience)) {
+                match answer.and_then(|answer| accept(answer, policy)) {
                     Ok(answer) => {
                         answers[index] = Some(answer);
                         self.answered.fetch_add(1, Relaxed);
@@ -92,7 +92,7 @@ impl Client {
             }
             let Some(mut failure) = failed else { continue };
             size = (chosen.len() / 2).max(1);
-            if failures < self.retries_for(&failure, patience) {
+            if failures < self.retries_for(&failure, policy) {
                 tracing::debug!(method = calls[first].0, cause = failure.message, "asking the node again");
                 let answered = self.answered.load(Relaxed);
                 tokio::time::sleep(pause(failures)).await;
@@ -124,19 +124,19 @@ impl Client {
         })
     }
 
-    fn retries_for(&self, failure: &Failure, patience: Patience) -> u16 {
-        match (failure.class, patience) {
+    fn retries_for(&self, failure: &Failure, policy: RetryPolicy) -> u16 {
+        match (failure.class, policy) {
             _ if !failure.is_transient() => 0,
             (Class::RateLimited, _) => self.retries.saturating_add(MORE_RETRIES_WHEN_LIMITED.min(self.retries)),
-            (Class::Behind, Patience::NoLag | Patience::Brief) => 0,
-            (_, Patience::Brief) => self.retries.min(BRIEF_RETRIES),
+            (Class::Behind, RetryPolicy::NoLag | RetryPolicy::Brief) => 0,
+            (_, RetryPolicy::Brief) => self.retries.min(BRIEF_RETRIES),
             _ => self.retries,
         }
     }
 }
 
-fn accept(answer: Box<RawValue>, patience: Patience) -> Answer {
-    if patience == Patience::Full && answer.get() == "null" {
+fn accept(answer: Box<RawValue>, policy: RetryPolicy) -> Answer {
+    if policy == RetryPolicy::Full && answer.get() == "null" {
         return Err(Failure::new(Class::Behind, "the node does not have it yet"));
     }
     decode::check_shape(answer.get()).map_err(|error| Failure::new(Class::TooLarge, error.to_string()))?;

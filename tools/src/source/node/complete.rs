@@ -6,12 +6,12 @@
 use std::{collections::HashSet, sync::Arc};
 
 use alloy_primitives::{Address, B256, Bytes, keccak256};
-use jam_rollup_op::{ChainRules, Missing, Payload, Pool};
+use jam_rollup_op::{ChainRules, L2Block, Missing, Pool};
 
 use super::{
     Node,
     blocks::quantity,
-    client::Patience,
+    client::RetryPolicy,
     sibling::{Sibling, nodes_of},
 };
 use crate::source::{
@@ -42,7 +42,7 @@ impl Trial {
         let parent = jam_rollup_eth::Header::decode(&self.parent.rlp).ok()?;
         let header = jam_rollup_eth::Header::decode(&self.header.rlp).ok()?;
         let transactions: Vec<_> = self.transactions.iter().map(|raw| &raw[..]).collect();
-        let block = Payload { header: &header, hash: self.header.hash.0, transactions: &transactions };
+        let block = L2Block { header: &header, hash: self.header.hash.0, transactions: &transactions };
         jam_rollup_op::find_missing(self.chain_id, &self.rules, &parent, &block, pool)
     }
 }
@@ -135,7 +135,7 @@ impl Node {
             }
             Missing::Code { hash, address } => {
                 let call = ("eth_getCode", vec![format!("{address:#x}").into(), quantity(trial.parent.number)]);
-                let code = Json::from(&*self.client.call(call, Patience::Full).await?).bytes()?;
+                let code = Json::from(&*self.client.call(call, RetryPolicy::Full).await?).bytes()?;
                 news.codes.extend(Some(code).filter(|code| keccak256(code) == hash));
             }
             Missing::Ancestor { number } => {
@@ -145,9 +145,9 @@ impl Node {
                 // Execution names one ancestor at a time. Going twice as far back each time saves most of the runs.
                 let further = number.saturating_sub(trial.header.number.saturating_sub(number));
                 let further = further.max(trial.header.number.saturating_sub(MAX_ANCESTORS)).min(number);
-                let headers = match self.ancestors(further, child, Patience::NoLag).await {
+                let headers = match self.ancestors(further, child, RetryPolicy::NoLag).await {
                     Ok(headers) => headers,
-                    Err(_) => self.ancestors(number, child, Patience::Full).await?,
+                    Err(_) => self.ancestors(number, child, RetryPolicy::Full).await?,
                 };
                 news.headers = headers.into_iter().map(|header| header.rlp).collect();
             }

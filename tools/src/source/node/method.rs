@@ -6,12 +6,12 @@ use serde_json::{Value, json};
 use super::{
     Node,
     blocks::{Fetched, quantity},
-    client::Patience,
+    client::RetryPolicy,
     failure::Class,
     transport::Call,
 };
 use crate::source::{
-    Offer, Witness,
+    Capabilities, Witness,
     decode::{self, Json, Touched},
     error::{ErrorKind, Result, SourceError},
 };
@@ -34,7 +34,7 @@ impl Method {
         self <= Self::TransactionPrestate
     }
 
-    pub(super) fn offer(self, node: &str) -> Offer {
+    pub(super) fn capabilities(self, node: &str) -> Capabilities {
         let how = match self {
             Self::Witness => "debug_executionWitness, which gives every account and slot that a block reads",
             Self::BlockPrestate => {
@@ -57,7 +57,7 @@ impl Method {
                  and bodies, but no accounts, no slots and no witness for execution"
             }
         };
-        Offer { execute: self.can_execute(), description: format!("Reading {node} by {how}.") }
+        Capabilities { execute: self.can_execute(), description: format!("Reading {node} by {how}.") }
     }
 }
 
@@ -106,7 +106,7 @@ impl Node {
     async fn probe_transaction_prestate(&self, block: &Fetched) -> Result<()> {
         let first = block.transaction_hashes()?.first().copied();
         let call = prestate("debug_traceTransaction", first.unwrap_or(B256::ZERO).to_string().into());
-        match self.client.call(call, if first.is_some() { Patience::Full } else { Patience::Brief }).await {
+        match self.client.call(call, if first.is_some() { RetryPolicy::Full } else { RetryPolicy::Brief }).await {
             Ok(answer) if first.is_some() => Touched::default().add(Json::from(&*answer)),
             // With no transaction to trace, any complaint but about the method shows that it is there.
             Err(failure) if first.is_some() || !matches!(failure.class, Class::Behind | Class::Other) => {
@@ -118,7 +118,7 @@ impl Node {
 
     pub(super) async fn witness(&self, block: &Fetched) -> Result<Witness> {
         let call = ("debug_executionWitness", vec![quantity(block.header.number)]);
-        let answer = self.client.call(call, Patience::Full).await?;
+        let answer = self.client.call(call, RetryPolicy::Full).await?;
         let witness = crate::source::blocking(move || decode::witness(Json::from(&*answer))).await;
         witness.map_err(|error| error.within("debug_executionWitness"))
     }
@@ -152,7 +152,7 @@ impl Node {
     }
 
     async fn trace(&self, calls: &[Call]) -> Result<Touched> {
-        let answers = self.client.call_all(calls, Patience::Full).await?;
+        let answers = self.client.call_all(calls, RetryPolicy::Full).await?;
         let read = move || {
             let mut touched = Touched::default();
             answers.iter().try_for_each(|answer| touched.add(Json::from(&**answer))).map(|()| touched)

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use tokio::sync::OnceCell;
 
 use super::{
-    AccountProof, Head, Need, Offer, Options, RollupBlock, Source, Witness,
+    AccountProof, BlockData, Capabilities, Head, Options, RollupBlock, Source, Witness,
     decode::{Header, Json, Keys},
     error::{ErrorKind, Result, SourceError},
 };
@@ -16,7 +16,7 @@ mod blocks;
 use blocks::{Fetched, quantity};
 
 mod client;
-use client::{Client, Patience};
+use client::{Client, RetryPolicy};
 
 mod complete;
 
@@ -42,18 +42,18 @@ pub(super) struct Node {
     chain_id: u64,
     /// Found at the first block that is asked for.
     method: OnceCell<Method>,
-    proof_habits: proofs::ProofHabits,
+    proof_limits: proofs::ProofLimits,
 }
 
 impl Node {
     pub(super) async fn open(endpoint: Endpoint, options: &Options) -> Result<Self> {
         let connect = async {
             let client = Client::new(endpoint.clone(), options)?;
-            let answer = client.call(("eth_chainId", Vec::new()), Patience::Brief).await?;
+            let answer = client.call(("eth_chainId", Vec::new()), RetryPolicy::Brief).await?;
             Ok((client, Json::from(&*answer).u64().map_err(|error| error.within("eth_chainId"))?))
         };
         let (client, chain_id) = connect.await.map_err(|error| endpoint.own(error))?;
-        Ok(Self { endpoint, client, chain_id, method: OnceCell::new(), proof_habits: Default::default() })
+        Ok(Self { endpoint, client, chain_id, method: OnceCell::new(), proof_limits: Default::default() })
     }
 
     async fn head(&self, head: Head) -> Result<u64> {
@@ -81,10 +81,10 @@ impl Node {
     }
 
     /// Traces and witnesses are asked for by number, so they count only if the block is still there afterwards.
-    async fn steady_block(&self, number: u64, need: &Need) -> Result<RollupBlock> {
+    async fn steady_block(&self, number: u64, data: &BlockData) -> Result<RollupBlock> {
         for _ in 0..MAX_REFETCHES {
             let fetched = self.fetch(number).await?;
-            let block = self.assemble(&fetched, need).await;
+            let block = self.assemble(&fetched, data).await;
             if block.as_ref().is_err_and(|error| error.kind == ErrorKind::Unavailable) {
                 return block;
             }
@@ -96,14 +96,14 @@ impl Node {
         Err(blocks::replaced())
     }
 
-    async fn assemble(&self, fetched: &Fetched, need: &Need) -> Result<RollupBlock> {
+    async fn assemble(&self, fetched: &Fetched, data: &BlockData) -> Result<RollupBlock> {
         let header = &fetched.header;
         let mut block = RollupBlock {
             number: header.number,
             hash: header.hash,
             header: header.rlp.clone(),
             parent_header: None,
-            transactions: if need.body() { Some(self.body(fetched).await?) } else { None },
+            transactions: if data.body() { Some(self.body(fetched).await?) } else { None },
             proofs: Vec::new(),
             witness: None,
             origin: self.endpoint.to_string(),
@@ -112,29 +112,29 @@ impl Node {
             0 => Method::Blocks,
             _ => *self.method.get_or_try_init(|| self.discover(fetched)).await?,
         };
-        match (need, method) {
+        match (data, method) {
             (_, Method::Witness) => {
                 let witness = self.witness(fetched).await?;
                 let parent = self.parent(header, &witness).await?;
                 block.parent_header = Some(parent.rlp.clone());
-                block.witness = Some(match need {
-                    Need::Execute(rules) => self.mend_witness(rules, &parent, &block, witness).await?,
-                    Need::Proofs { .. } => witness,
+                block.witness = Some(match data {
+                    BlockData::Execute(rules) => self.mend_witness(rules, &parent, &block, witness).await?,
+                    BlockData::Proofs { .. } => witness,
                 });
             }
-            (Need::Execute(rules), _) if method.can_execute() => {
+            (BlockData::Execute(rules), _) if method.can_execute() => {
                 let nothing = Witness::default();
                 let (parent, touched) =
                     futures::try_join!(self.parent(header, &nothing), self.touched(method, fetched))?;
                 block.witness = Some(self.build_witness(rules, &parent, &block, touched).await?);
                 block.parent_header = Some(parent.rlp);
             }
-            (Need::Execute(_), _) => {
+            (BlockData::Execute(_), _) => {
                 let cause = "execution needs debug_executionWitness, or the prestate tracer with eth_getProof, \
                              and the node offers neither for this block; enable its `debug` API, or use `--mode proofs`";
                 return Err(SourceError::new(ErrorKind::NoWitness, cause));
             }
-            (Need::Proofs { .. }, _) => {
+            (BlockData::Proofs { .. }, _) => {
                 block.proofs = self.proofs(header, &self.touched(method, fetched).await?.keys).await?;
             }
         }
@@ -144,7 +144,7 @@ impl Node {
     async fn parent(&self, child: &Header, witness: &Witness) -> Result<Header> {
         match witness.headers.iter().rfind(|rlp| keccak256(rlp) == child.parent_hash) {
             Some(rlp) => Header::from_rlp(rlp.clone()),
-            None => Ok(self.ancestors(child.number - 1, child, Patience::Full).await?.remove(0)),
+            None => Ok(self.ancestors(child.number - 1, child, RetryPolicy::Full).await?.remove(0)),
         }
     }
 }
@@ -167,13 +167,13 @@ impl Source for Node {
         Ok(1..=self.head(head).await.map_err(|error| self.endpoint.own(error))?)
     }
 
-    async fn offer(&self, blocks: RangeInclusive<u64>) -> Result<Offer> {
+    async fn capabilities(&self, blocks: RangeInclusive<u64>) -> Result<Capabilities> {
         let method = self.method_at(*blocks.start()).await.map_err(|error| self.endpoint.own(error))?;
-        Ok(method.offer(&self.endpoint.to_string()))
+        Ok(method.capabilities(&self.endpoint.to_string()))
     }
 
-    async fn block(&self, number: u64, need: &Need) -> Result<RollupBlock> {
-        self.steady_block(number, need).await.map_err(|error| self.endpoint.own(error.at(number)))
+    async fn block(&self, number: u64, data: &BlockData) -> Result<RollupBlock> {
+        self.steady_block(number, data).await.map_err(|error| self.endpoint.own(error.at(number)))
     }
 
     async fn hash_at(&self, number: u64) -> Result<Option<B256>> {

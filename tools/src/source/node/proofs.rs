@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{
     Node,
     blocks::quantity,
-    client::Patience,
+    client::RetryPolicy,
     failure::Class,
     transport::{Answer, Call},
 };
@@ -20,13 +20,13 @@ use crate::source::{
 
 /// What has been learnt of the requests that the node accepts.
 #[derive(Debug)]
-pub(super) struct ProofHabits {
+pub(super) struct ProofLimits {
     slots_per_call: AtomicUsize,
     /// Blocks are named by hash (EIP-1898), so that a reorganisation cannot mix two states, unless that is refused.
     by_number: AtomicBool,
 }
 
-impl Default for ProofHabits {
+impl Default for ProofLimits {
     fn default() -> Self {
         // Geth takes 1,024, but this many already make an answer of 2 MB.
         Self { slots_per_call: AtomicUsize::new(256), by_number: AtomicBool::new(false) }
@@ -36,22 +36,22 @@ impl Default for ProofHabits {
 impl Node {
     /// One answer that the caller can do without, so a block that the node lacks is not waited for.
     pub(super) async fn try_proof(&self, block: &Header, address: Address, slot: Option<B256>) -> Answer {
-        self.client.call(call(&address, slot.as_slice(), &quantity(block.number)), Patience::NoLag).await
+        self.client.call(call(&address, slot.as_slice(), &quantity(block.number)), RetryPolicy::NoLag).await
     }
 
     /// One proof for each account of `keys`, at the state after `block`.
     pub(super) async fn proofs(&self, block: &Header, keys: &Keys) -> Result<Vec<AccountProof>> {
-        let habits = &self.proof_habits;
-        let (mut size, mut by_number) = (habits.slots_per_call.load(Relaxed), habits.by_number.load(Relaxed));
+        let limits = &self.proof_limits;
+        let (mut size, mut by_number) = (limits.slots_per_call.load(Relaxed), limits.by_number.load(Relaxed));
         loop {
             let requests = split(keys, size);
             let at = if by_number { quantity(block.number) } else { json!({"blockHash": block.hash.to_string()}) };
             let calls: Vec<_> = requests.iter().map(|(address, slots)| call(address, slots, &at)).collect();
             let largest = requests.iter().map(|(_, slots)| slots.len()).max().unwrap_or_default();
-            match self.client.call_all(&calls, Patience::Full).await {
+            match self.client.call_all(&calls, RetryPolicy::Full).await {
                 Ok(answers) => {
-                    habits.slots_per_call.fetch_min(size, Relaxed);
-                    habits.by_number.fetch_or(by_number, Relaxed);
+                    limits.slots_per_call.fetch_min(size, Relaxed);
+                    limits.by_number.fetch_or(by_number, Relaxed);
                     let read = move || {
                         let proofs = answers.iter().map(|answer| decode::account_proof(Json::from(&**answer)));
                         gather(requests, proofs)

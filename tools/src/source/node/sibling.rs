@@ -14,7 +14,7 @@ use std::{
 use alloy_primitives::{Address, B256, Bytes, keccak256};
 use rlp::{Rlp, RlpStream};
 
-use super::{Node, client::Patience, complete::one_key};
+use super::{Node, client::RetryPolicy, complete::one_key};
 use crate::source::{
     AccountProof, blocking,
     decode::{self, Header, Json},
@@ -53,7 +53,7 @@ impl Node {
             return Ok(vec![node]);
         }
         // A branch does not. Geth has it by hash, if it stores state that way.
-        let stored = self.client.call(("debug_dbGet", vec![hash.to_string().into()]), Patience::Brief).await;
+        let stored = self.client.call(("debug_dbGet", vec![hash.to_string().into()]), RetryPolicy::Brief).await;
         if let Some(node) = stored.ok().and_then(|answer| Json::from(&*answer).bytes().ok()).filter(is_it) {
             return Ok(vec![node]);
         }

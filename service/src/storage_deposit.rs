@@ -4,7 +4,7 @@
 //! for lack of money, and no rollup leans on another's.
 
 use crate::{
-    jam::{request_deposit, storage_deposit},
+    jam::{item_deposit, request_deposit},
     wire::Key,
 };
 
@@ -13,15 +13,15 @@ const PENDING_LEN: usize = 10;
 const ROLLUP_LEN: usize = 338;
 const BLOCK_RECORD_LEN: usize = 139;
 const HOLDERS_LEN: usize = 6;
-const WITHDRAWAL_LEN: usize = 41;
+const REMOVAL_LEN: usize = 41;
 const CODE_LEN: usize = 37;
 
 /// The least transfer that opens a pending balance.
-pub const PENDING: u64 = storage_deposit(Key::SHORT, PENDING_LEN);
+pub const PENDING: u64 = item_deposit(Key::SHORT, PENDING_LEN);
 
 /// A rollup's account and its configuration of `config_len` bytes. They stay as its tombstone.
 pub const fn registration(config_len: usize) -> u64 {
-    storage_deposit(Key::SHORT, ROLLUP_LEN) + storage_deposit(Key::SHORT, config_len)
+    item_deposit(Key::SHORT, ROLLUP_LEN) + item_deposit(Key::SHORT, config_len)
 }
 
 /// A block's record, and its preimages of these lengths.
@@ -34,12 +34,12 @@ pub const fn code(len: u32) -> u64 {
     CODE_RECORD + preimage(len)
 }
 
-pub(crate) const BLOCK_RECORD: u64 = storage_deposit(Key::LONG, BLOCK_RECORD_LEN);
-pub(crate) const CODE_RECORD: u64 = storage_deposit(Key::LONG, CODE_LEN);
+pub(crate) const BLOCK_RECORD: u64 = item_deposit(Key::LONG, BLOCK_RECORD_LEN);
+pub(crate) const CODE_RECORD: u64 = item_deposit(Key::LONG, CODE_LEN);
 
-/// A request, its count of holders, and its later place in the withdrawal queue.
+/// A request, its count of holders, and its later place in the removal queue.
 pub(crate) const fn preimage(len: u32) -> u64 {
-    request_deposit(len) + storage_deposit(Key::SHORT, HOLDERS_LEN) + storage_deposit(Key::LONG, WITHDRAWAL_LEN)
+    request_deposit(len) + item_deposit(Key::SHORT, HOLDERS_LEN) + item_deposit(Key::LONG, REMOVAL_LEN)
 }
 
 #[cfg(test)]
@@ -59,7 +59,7 @@ mod tests {
             oldest: 0,
             available: 0,
             validated: BlockId { number: 0, hash: [0; 32] },
-            withdrawals: Queue::default(),
+            removals: Queue::default(),
             code: Queue::default(),
             code_bytes: 0,
             stall: Some(Stall::Funds { needed: 0 }),
@@ -78,7 +78,7 @@ mod tests {
         assert_eq!(record_len(Data::Block { header: preimage, block: preimage }, None), BLOCK_RECORD_LEN);
         assert!(record_len(Data::Segments { offset: 0, len: 0 }, Some(location)) <= BLOCK_RECORD_LEN);
         assert_eq!(Holders::Held(1).to_bytes().len(), HOLDERS_LEN);
-        assert_eq!(Withdrawal { preimage, slot: 0 }.to_bytes().len(), WITHDRAWAL_LEN);
+        assert_eq!(PendingRemoval { preimage, slot: 0 }.to_bytes().len(), REMOVAL_LEN);
         assert_eq!(preimage.to_bytes().len(), CODE_LEN);
     }
 }

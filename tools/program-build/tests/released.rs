@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use blob_build::{Guest, metadata};
 use jam_program_blob_common::ProgramBlob;
+use program_build::{Guest, metadata};
 
 fn released(guest: Guest) -> Vec<u8> {
     fs::read(guest.released_path().unwrap()).unwrap()

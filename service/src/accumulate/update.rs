@@ -3,7 +3,7 @@
 use super::{Corrupt, Store};
 use crate::{Hash, host::AccumulateHost, wire::Rollup, yields::Leaf};
 
-pub(super) struct Turn<'a, 'h, H> {
+pub(super) struct RollupUpdate<'a, 'h, H> {
     pub(super) store: &'a mut Store<'h, H>,
     pub(super) id: Hash,
     pub(super) rollup: Rollup,
@@ -14,7 +14,7 @@ pub(super) struct Turn<'a, 'h, H> {
     pub(super) newest: Option<Leaf>,
 }
 
-impl<H: AccumulateHost> Turn<'_, '_, H> {
+impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
     /// The operand's own gas that is left for steps.
     pub(super) fn spare_gas(&self) -> u64 {
         self.store.host.gas().saturating_sub(self.floor)
@@ -39,7 +39,7 @@ impl<H: AccumulateHost> Turn<'_, '_, H> {
     }
 
     /// Does whatever time and new preimages have made possible, as far as the gas goes.
-    pub(super) fn look(&mut self) -> Result<(), Corrupt> {
+    pub(super) fn maintain(&mut self) -> Result<(), Corrupt> {
         if self.rollup.closing.is_some() {
             return self.wind_down();
         }

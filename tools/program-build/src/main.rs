@@ -3,8 +3,8 @@
 use std::{fs, path::Path, process::ExitCode};
 
 use anyhow::{Context, Result};
-use blob_build::{Guest, Polkatool, Toolchain, link, metadata, symbol_file, target_dir};
 use clap::Parser;
+use program_build::{Guest, Polkatool, Toolchain, link, metadata, symbol_file, target_dir};
 
 /// Builds the PolkaVM blobs from source, into service/blobs.
 ///

@@ -1,4 +1,4 @@
-//! Checking a batch block by block.
+//! Checking a range block by block.
 
 use alloc::vec::Vec;
 
@@ -6,11 +6,11 @@ use jam_rollup_eth::{Block, Header, Witness, ordered_root};
 
 use super::{Exports, execution, parent};
 use crate::{
-    Hash, MAX_BATCH,
+    Hash, MAX_BLOCKS_PER_ITEM,
     host::RefineHost,
     wire::{
-        Availability, Batch, BlockSummary, Config, Data, Entry, Extrinsic, Fault, Limit, MAX_HEADER_LEN, Mode, Parent,
-        Preimage, Validated, decode_entries,
+        Availability, BlockRange, BlockSummary, Config, Data, Entry, Extrinsic, Fault, Limit, MAX_HEADER_LEN, Mode,
+        Parent, Preimage, Validated, decode_entries,
     },
 };
 
@@ -36,15 +36,16 @@ pub(super) fn validate(
     host: &mut impl RefineHost,
     exports: &mut Exports,
     config: &Config,
-    batch: &Batch,
+    range: &BlockRange,
 ) -> Result<Validated, Fault> {
-    let count = batch.last.checked_sub(batch.first).filter(|&span| batch.first > 0 && span < MAX_BATCH as u64);
-    let count = count.ok_or(Fault::Limit(Limit::Batch))? as usize + 1;
-    let parent_bytes = parent::header(host, &batch.parent)?;
+    let count =
+        range.last.checked_sub(range.first).filter(|&span| range.first > 0 && span < MAX_BLOCKS_PER_ITEM as u64);
+    let count = count.ok_or(Fault::Limit(Limit::BlockRange))? as usize + 1;
+    let parent_bytes = parent::header(host, &range.parent)?;
     let parent = parent_bytes.as_deref().map(Header::decode).transpose().map_err(|_| Fault::OtherParent)?;
-    let mut tip = first_tip(batch, parent.as_ref())?;
+    let mut tip = first_tip(range, parent.as_ref())?;
     let parent_hash = tip.hash;
-    let parent_fits = tip.number == batch.first - 1;
+    let parent_fits = tip.number == range.first - 1;
 
     let entries = host.extrinsic(Extrinsic::Entries as usize).ok_or(Fault::Extrinsics)?;
     let entries = decode_entries(&entries, count).ok_or(Fault::Extrinsics)?;
@@ -64,7 +65,7 @@ pub(super) fn validate(
             Ok(())
         })
         .err();
-    // Such as the import from a package that stopped early. It says nothing against this batch.
+    // Such as the import from a package that stopped early. It says nothing against this range.
     if !parent_fits && (!good.is_empty() || matches!(fault, Some(Fault::ParentHash { .. }))) {
         return Err(Fault::OtherParent);
     }
@@ -73,7 +74,7 @@ pub(super) fn validate(
     if let Mode::Execute(rules) = &config.mode
         && !good.is_empty()
     {
-        let executed = execution::run(host, config, rules, batch, parent.as_ref().ok_or(Fault::NoParent)?, &good)?;
+        let executed = execution::run(host, config, rules, range, parent.as_ref().ok_or(Fault::NoParent)?, &good)?;
         good.truncate(executed.good);
         // Execution saw only the blocks before any fault above, so its own comes first.
         fault = executed.fault.or(fault);
@@ -84,7 +85,7 @@ pub(super) fn validate(
     let exported: Vec<_> = good.iter().filter(|_| in_segments).map(|block| block.data).collect();
     let mut offset = exports.write(host, last.header.bytes(), &exported);
     Ok(Validated {
-        first: batch.first,
+        first: range.first,
         parent_hash,
         blocks: good.iter().map(|block| summarize(config.availability, block, &mut offset)).collect(),
         accounts: good.iter().map(|block| block.accounts).sum(),
@@ -94,13 +95,13 @@ pub(super) fn validate(
     })
 }
 
-fn first_tip<'a>(batch: &Batch, parent: Option<&Header<'a>>) -> Result<Tip<'a>, Fault> {
-    let named = match batch.parent {
+fn first_tip<'a>(range: &BlockRange, parent: Option<&Header<'a>>) -> Result<Tip<'a>, Fault> {
+    let named = match range.parent {
         Parent::Named { hash, .. } => Some(hash),
         Parent::Imported { .. } | Parent::Held(_) => None,
     };
     let Some(parent) = parent else {
-        return Ok(Tip { number: batch.first - 1, hash: named.ok_or(Fault::NoParent)?, state_root: None });
+        return Ok(Tip { number: range.first - 1, hash: named.ok_or(Fault::NoParent)?, state_root: None });
     };
     let hash = parent.hash();
     if named.is_some_and(|named| named != hash) {
