@@ -7,7 +7,6 @@ use jam_rollup::{
     builder::{Builder, CodeView, Draft, Tip},
     chains,
     jam::SERVICE,
-    operator::need,
     source::{self, RollupBlock},
 };
 use jam_rollup_service::{
@@ -42,7 +41,7 @@ impl Setup {
 
     fn block(&self, number: u64) -> RollupBlock {
         let source = block_on(source::open(&[fixture("demo/witness")], &Default::default())).unwrap();
-        block_on(source.block(number, &need(&self.tenant.config))).unwrap()
+        block_on(source.block(number, &source::BlockData::for_rollup(&self.tenant.config))).unwrap()
     }
 
     fn draft(&self, block: RollupBlock) -> Draft {

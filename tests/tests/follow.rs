@@ -155,6 +155,33 @@ fn it_outlasts_a_node_that_goes_away_and_never_logs_its_token() {
 }
 
 #[test]
+fn interruptions_do_not_renew_the_code_caches_allowance() {
+    let rules = fixture("forks/rollup.json");
+    let chain = Chain::from_files(&[fixture("forks/witness")], None);
+    // Each eviction locks a storage deposit, so the deposits count them.
+    let [unbroken, interrupted] = [false, true].map(|interrupt| {
+        let (node, state) = (Replay::start(&chain, &[Api::RethWitness]), tempdir().unwrap());
+        node.set_head(306);
+        let proxy = Proxy::start(node.address(), &[]);
+        let flags = "--from 301 --code-cache 700 --blocks-per-package 6 --max-delay-ms 9999999 --rpc-retries 0";
+        let line = format!("follow {} {QUICK} {flags} --chain {{}} --state {{}}", proxy.url());
+        let daemon = Daemon::start(&mut prepare(&line, &[&rules, &state.path()]));
+        for head in (306..=348).step_by(6) {
+            node.set_head(head);
+            daemon.wait_for_block(head);
+            if interrupt {
+                let seen = daemon.entries("interrupted").len();
+                proxy.set_faults(&[Fault::Overloaded { every: 1 }]);
+                daemon.wait_until("an interruption", || daemon.entries("interrupted").get(seen).cloned());
+                proxy.set_faults(&[]);
+            }
+        }
+        daemon.metric("deposits").unwrap()
+    });
+    assert_eq!(interrupted, unbroken);
+}
+
+#[test]
 fn killed_at_any_moment_it_ends_where_an_unbroken_run_ends() {
     let node = Replay::start(&Chain::synthetic(901, 150), &[Api::RethWitness]);
     let flags = "--from 1 --to 150 --window 7 --blocks-per-package 2 --cores 2";

@@ -5,9 +5,7 @@ use std::sync::Arc;
 use host_sim::{Exit, Observe};
 use jam_rollup::{
     builder::{Builder, CodeView, Tip},
-    chains,
-    operator::need,
-    source,
+    chains, source,
 };
 use jam_rollup_eth::Header;
 use jam_rollup_service::wire::{Availability, Extrinsic, Mode, Outcome, Output, Versioned};
@@ -43,8 +41,9 @@ fn run(execute: bool, availability: Availability) {
     tenant.config.mode = if execute { Mode::Execute(chain.rules) } else { Mode::Proofs };
     let source =
         block_on(source::open(&[fixture("demo/witness"), fixture("demo/proofs")], &Default::default())).unwrap();
-    let blocks: Vec<_> =
-        (5..=8).map(|it| Arc::new(block_on(source.block(it, &need(&tenant.config))).unwrap())).collect();
+    let blocks: Vec<_> = (5..=8)
+        .map(|it| Arc::new(block_on(source.block(it, &source::BlockData::for_rollup(&tenant.config))).unwrap()))
+        .collect();
     tenant.config.checkpoint = id_of(&blocks[0]);
     let (config, deployment) = (tenant.config.clone(), rig.service.deployment.clone());
     let builder = Builder { config, deployment, signer: tenant.signer.clone() };

@@ -6,7 +6,8 @@ use alloy_primitives::keccak256;
 use futures::{StreamExt, TryStreamExt, stream};
 use jam_rollup::{
     chains,
-    source::{self, BlockData, ErrorKind, Head, Options, RollupBlock, Source, SourceError},
+    rpc::Options,
+    source::{self, BlockData, ErrorKind, Head, RollupBlock, Source, SourceError},
 };
 use jam_rollup_op::{ChainRules, L2Block, Pool};
 use jam_rollup_tests::nodes::{Api, Chain, DevNode, Fault, Proxy, Replay};
@@ -292,7 +293,7 @@ async fn what_cannot_be_survived_is_named() {
     ];
     for (fault, kind, words) in cases {
         let proxy = Proxy::start(node.address(), &[]);
-        let source = open(&proxy.url(), &Options { max_answer: 1, ..impatient() }).await;
+        let source = open(&proxy.url(), &Options { max_response: 1, ..impatient() }).await;
         source.capabilities(1..=5).await.unwrap();
         proxy.set_faults(&[fault]);
         let error = source.block(3, &PROOFS).await.unwrap_err();
@@ -307,7 +308,7 @@ async fn what_cannot_be_survived_is_named() {
 async fn an_answer_over_the_limit_is_refused_on_a_websocket() {
     let Some((paths, _)) = op_mainnet(&["witness"], &[109279686]) else { return };
     let node = Replay::start(&Chain::from_files(&paths, None), &[Api::RethWitness]);
-    let source = open(&node.ws_url(), &Options { max_answer: 1, ..impatient() }).await;
+    let source = open(&node.ws_url(), &Options { max_response: 1, ..impatient() }).await;
     assert_eq!(source.block(109279686, &PROOFS).await.unwrap_err().kind, ErrorKind::Limit);
 }
 

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use host_sim::{Config, Simulator};
 use jam_rollup::{
-    failure::Status,
-    jam::Service,
-    key,
-    operator::{Event, Operator, Progress, Settings},
+    failure::{Result, Status},
+    jam::{Jam, Service},
+    operator::{Event, Observer, Operator, Settings},
+    rollup::{ModeName, RollupHandle, RollupOptions},
     source::{self, Source},
-    terms::{ModeName, Terms},
     validate::{Request, Verdict, validate},
 };
 use jam_rollup_service::wire::{Availability, BlockId, Stall};
@@ -40,36 +40,43 @@ impl Setup {
         (0..4).for_each(|_| drop(rig.step()));
         block_on(rig.service.jam.authorize(tenant.config.authorizer, &[0, 1])).unwrap();
         let node = Replay::start(&chain, &[Api::RethWitness]);
-        let settings = Settings {
-            cores: vec![0, 1],
-            pipelined: true,
-            blocks_per_package: 3,
-            top_up: false,
-            ..Settings::default()
-        };
+        let settings = Settings { pipelined: true, blocks_per_package: Some(3), top_up: false, ..Settings::default() };
         let Tenant { signer, config, .. } = tenant.clone();
-        let mut operator =
-            block_on(Operator::new(rig.service.clone(), signer, config, open(&[node.url()]), settings)).unwrap();
+        let handle = RollupHandle { service: rig.service.clone(), config, signer, cores: vec![0, 1], assign: false };
+        let mut operator = block_on(Operator::new(handle, open(&[node.url()]), settings)).unwrap();
         operator.extend_to(60);
         Self { rig, tenant, operator, resends: Vec::new(), _node: node }
     }
 
-    /// Runs until the operator is idle. `meddle` sees the chain before each block.
-    fn run(&mut self, mut meddle: impl FnMut(usize, &Rig)) {
-        for step in 0..300 {
-            block_on(self.operator.observe()).unwrap();
-            self.resends.extend(self.operator.take_events().into_iter().filter_map(|event| match event {
-                Event::Resend { reason, .. } => Some(reason),
-                _ => None,
-            }));
-            match block_on(self.operator.act()).unwrap() {
-                Progress::Busy => meddle(step, &self.rig),
-                Progress::Idle => return,
-                Progress::Stopped(failure) => panic!("{failure}"),
-            }
-            self.rig.step();
+    /// Runs until the operator is idle. `before_block` sees the chain before each block.
+    fn run(&mut self, before_block: impl FnMut(usize, &Rig)) {
+        let mut observer = Saboteur { rig: &self.rig, resends: &mut self.resends, before_block, step: 0 };
+        block_on(self.operator.run(&mut observer)).unwrap();
+    }
+}
+
+struct Saboteur<'a, F> {
+    rig: &'a Rig,
+    resends: &'a mut Vec<String>,
+    before_block: F,
+    step: usize,
+}
+
+#[async_trait(?Send)]
+impl<F: FnMut(usize, &Rig)> Observer for Saboteur<'_, F> {
+    fn event(&mut self, event: &Event) -> Result<()> {
+        if let Event::Resend { reason, .. } = event {
+            self.resends.push(reason.clone());
         }
-        panic!("the operator never came to rest: {:?}", self.resends);
+        Ok(())
+    }
+
+    async fn next_block(&mut self, _: &Jam) -> Result<()> {
+        assert!(self.step < 300, "the operator never became idle: {:?}", self.resends);
+        (self.before_block)(self.step, self.rig);
+        self.step += 1;
+        self.rig.step();
+        Ok(())
     }
 }
 
@@ -88,7 +95,7 @@ fn what_timed_out_is_sent_again() {
 #[test]
 fn what_never_reached_a_core_is_sent_again() {
     let mut setup = Setup::new(Config::default(), 1 << 40);
-    // So long a silence that the packages' anchors grow too old.
+    // So long a gap that the packages' anchors grow too old.
     setup.run(|step, rig| {
         if step == 3 {
             rig.node.with(|sim| sim.skip_slots(100)).unwrap();
@@ -111,7 +118,7 @@ fn what_a_dispute_reverted_is_sent_again() {
 }
 
 #[test]
-fn an_underfunded_rollup_waits_for_money_and_deposits_are_collected() {
+fn an_underfunded_rollup_waits_for_money_and_storage_deposits_are_collected() {
     let mut setup = Setup::new(Config::default(), 20_000);
     setup.run(|_, _| {});
     let rollup = setup.rig.rollup(&setup.tenant);
@@ -133,8 +140,8 @@ fn with_limits(mode: ModeName, gas: u64, bytes: u32) -> Option<Verdict> {
     let mut config = Config::default();
     (config.parameters.max_refine_gas, config.parameters.max_input) = (gas, bytes);
     let service = block_on(Service::embedded(Simulator::new(config).unwrap())).unwrap();
-    let terms = Terms { mode: Some(mode), ..Terms::default() };
-    let request = Request { terms, key: key::public_test_key(), ..Request::default() };
+    let options = RollupOptions { mode: Some(mode), ..RollupOptions::default() };
+    let request = Request { options, ..Request::default() };
     Some(block_on(validate(&service, open(&files), &request, &mut ())))
 }
 
@@ -161,7 +168,7 @@ fn a_block_that_fits_no_package_is_unusable_with_its_need_and_the_limit() {
     ] {
         let Some(verdict) = with_limits(ModeName::Execute, gas, bytes) else { return };
         let fault = verdict.fault.unwrap();
-        assert_eq!((fault.status, fault.kind, fault.block), (Status::Unusable, "limit", Some(109279686)));
+        assert_eq!((fault.kind.status(), fault.kind.name(), fault.block), (Status::Unusable, "limit", Some(109279686)));
         assert!(fault.message.contains("109279686.json.gz") && fault.message.contains(words), "{fault}");
     }
 }

@@ -39,9 +39,14 @@ fn a_valid_run_has_every_section_and_needs_nothing_from_outside() {
     assert!(["<script", "src=", "href=", "url(", "@import"].iter().all(|word| !source.contains(word)));
 
     let Some(dom) = render(&page) else { return };
-    for words in
-        ["<h1>Valid</h1>", "must not pay", "<td>Keccak</td>", "class=\"line b\"", "<b>1 core</b>", "every 2.00 s"]
-    {
+    for words in [
+        "<h1>Valid</h1>",
+        "must not pay",
+        "<td>Keccak</td>",
+        "class=\"line available\"",
+        "<b>1 core</b>",
+        "every 2.00 s",
+    ] {
         assert!(dom.contains(words), "no {words}");
     }
     for package in verdict["packages"].as_array().unwrap() {

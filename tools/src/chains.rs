@@ -99,7 +99,7 @@ pub fn from_file(path: &Path) -> Result<Chain, ChainError> {
     from_json(json.as_bytes()).map_err(|cause| ChainError::Config { path: path.to_owned(), cause })
 }
 
-/// Parses a `rollup.json` as op-node writes it, or its answer to `optimism_rollupConfig`.
+/// Parses a `rollup.json` as op-node writes it, or its response to `optimism_rollupConfig`.
 pub fn from_json(json: &[u8]) -> Result<Chain, ConfigError> {
     if json.len() as u64 > MAX_FILE_BYTES {
         return Err(ConfigError::TooLarge);
@@ -205,8 +205,8 @@ mod tests {
         assert_eq!(chain.rules.fork_at(1773749037), Ok(Fork::Jovian));
 
         let text = std::fs::read_to_string(path).unwrap().replace('\n', "\r\n");
-        let answer = format!("\u{feff}{{\"jsonrpc\":\"2.0\",\"id\":1,\"result\":{text}}}");
-        assert_eq!(from_json(answer.as_bytes()).unwrap(), chain);
+        let response = format!("\u{feff}{{\"jsonrpc\":\"2.0\",\"id\":1,\"result\":{text}}}");
+        assert_eq!(from_json(response.as_bytes()).unwrap(), chain);
     }
 
     #[test]

@@ -4,9 +4,14 @@
 //! tests and benchmark, and change without notice.
 
 mod cli;
+mod demo;
 mod follow;
 mod input;
+mod inspect;
+mod json_scan;
+mod record;
 mod report;
+mod runner;
 
 #[doc(hidden)]
 pub mod builder;
@@ -25,9 +30,11 @@ pub mod operator;
 #[doc(hidden)]
 pub mod profile;
 #[doc(hidden)]
-pub mod source;
+pub mod rollup;
 #[doc(hidden)]
-pub mod terms;
+pub mod rpc;
+#[doc(hidden)]
+pub mod source;
 #[doc(hidden)]
 pub mod text;
 #[doc(hidden)]

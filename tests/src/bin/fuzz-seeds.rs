@@ -5,9 +5,7 @@ use std::{env, fs, path::PathBuf, sync::Arc};
 use anyhow::{Context, Result};
 use jam_rollup::{
     builder::{Builder, CodeView, Tip},
-    chains,
-    operator::need,
-    source,
+    chains, source,
 };
 use jam_rollup_service::wire::{Action, Availability, Closing, Mode, Refund, Versioned};
 use jam_rollup_tests::{
@@ -50,7 +48,8 @@ fn packages(corpus: &mut Corpus, rig: &Rig, chain: &str, numbers: impl Iterator<
     for number in numbers {
         for mode in [Mode::Proofs, Mode::Execute(rules.rules.clone())] {
             tenant.config.mode = mode;
-            let [parent, block] = [number - 1, number].map(|it| block_on(source.block(it, &need(&tenant.config))));
+            let [parent, block] = [number - 1, number]
+                .map(|it| block_on(source.block(it, &source::BlockData::for_rollup(&tenant.config))));
             let (parent, block) = (parent?, Arc::new(block?));
             tenant.config.checkpoint = id_of(&parent);
             let (config, deployment) = (tenant.config.clone(), rig.service.deployment.clone());

@@ -3,7 +3,10 @@
 use std::{collections::BTreeMap, ffi::OsStr, sync::Arc};
 
 use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, address, keccak256};
-use jam_rollup::source::{self, BlockData, Head, Options, RollupBlock, Witness};
+use jam_rollup::{
+    rpc::Options,
+    source::{self, BlockData, Head, RollupBlock, Witness},
+};
 use jam_rollup_eth::{EMPTY_OMMERS_HASH, EMPTY_ROOT, Header};
 use jam_rollup_op::{ChainRules, L2Block, Pool};
 use rlp::RlpStream;

@@ -7,6 +7,7 @@ use jam_rollup::{
     builder::{Builder, CodeView, Tip},
     jam::{SERVICE, Service},
     key::public_test_key,
+    rollup::RollupHandle,
     source::{self, BlockData},
 };
 use jam_rollup_fixtures::{CHAIN_ID, WITHDRAWAL};
@@ -57,8 +58,9 @@ async fn each_rollup_is_proved_once_the_shared_block_is_final() {
             authorizer: signer.authorizer_hash(),
             checkpoint: BlockId { number: parent.number, hash: parent.hash },
         };
-        service.register(&signer, &config, core, 1_000_000).await.unwrap();
-        let builder = Builder { config, deployment: service.deployment, signer: signer.clone() };
+        let handle = RollupHandle { service, config, signer: signer.clone(), cores: vec![core], assign: false };
+        handle.register(1_000_000).await.unwrap();
+        let builder = Builder { config: handle.config, deployment: handle.service.deployment, signer: handle.signer };
         let work = builder.cut(&parent, &blocks, &CodeView::default()).unwrap().work(&builder.config);
         packages.push((builder.config.id(), work.item(&builder.deployment).unwrap(), work.extrinsics));
     }

@@ -5,7 +5,6 @@ use std::{
     sync::Arc,
 };
 
-use anyhow::Result;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
 use jam_rollup_crypto::keccak256;
@@ -16,7 +15,11 @@ use jam_rollup_service::{
 use jam_types::Slot;
 
 use super::Draft;
-use crate::{jam::Storage, source::RollupBlock};
+use crate::{
+    failure::Result,
+    jam::{Storage, is_available},
+    source::RollupBlock,
+};
 
 const PARALLEL_QUERIES: usize = 16;
 
@@ -56,7 +59,7 @@ impl CodeView {
             })
             .buffer_unordered(PARALLEL_QUERIES);
         while let Some((entry, slots)) = states.try_next().await? {
-            if matches!(slots.as_deref(), Some([_] | [_, _, _])) {
+            if is_available(slots.as_deref()) {
                 view.preimages.insert(entry.preimage.hash, entry.bytes.clone());
             }
             view.entries.insert(entry.code_hash, (entry, slots));
@@ -91,7 +94,7 @@ impl CodeView {
 
 /// Decides what enters the cache.
 ///
-/// An evicted entry keeps its deposit for D slots. So once the cache is full, it turns over at most once in that
+/// An evicted entry keeps its storage deposit for 32 hours. So once the cache is full, it turns over at most once in that
 /// time, which keeps the deposits within a small multiple of the budget.
 #[derive(Debug)]
 pub(crate) struct Admission {
@@ -108,8 +111,8 @@ impl Admission {
         Self { budget, turnaround, allowance: budget, slot: None }
     }
 
-    /// Leaves in a draft only the new code that may enter. `held` counts the bytes that are cached or on their way.
-    pub(crate) fn trim(&mut self, draft: &mut Draft, held: u64, on_its_way: impl Fn(&Hash) -> bool, now: Slot) {
+    /// Leaves in a draft only the new code that may enter. `held` counts the bytes that are cached or in flight.
+    pub(crate) fn trim(&mut self, draft: &mut Draft, held: u64, is_pending: impl Fn(&Hash) -> bool, now: Slot) {
         let elapsed = now.saturating_sub(self.slot.replace(now).unwrap_or(now));
         self.allowance =
             self.budget.min(self.allowance + self.budget * u64::from(elapsed) / u64::from(self.turnaround));
@@ -120,7 +123,7 @@ impl Admission {
         let (mut bytes, mut places) = (0, max_new_code(draft.blocks()));
         draft.new_code.retain(|entry| {
             let len = u64::from(entry.preimage.len);
-            let fits = places > 0 && bytes + len <= limit && !on_its_way(&entry.code_hash);
+            let fits = places > 0 && bytes + len <= limit && !is_pending(&entry.code_hash);
             if fits {
                 bytes += len;
                 places -= 1;

@@ -1,8 +1,7 @@
-//! Encoding blocks, claims and witnesses as the extrinsics of a range.
+//! Encoding blocks, claims and witnesses as the extrinsics of a work item.
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
 use bytes::Bytes;
 use jam_rollup_eth::{Account, Block, Claims, Header, Pool};
 use jam_rollup_op::{ChainRules, L2Block, prepare};
@@ -12,7 +11,10 @@ use jam_rollup_service::{
 };
 
 use super::{CacheEntry, CodeView, Tip};
-use crate::{failure::Failure, source::RollupBlock};
+use crate::{
+    failure::{ErrorKind, Failure, Result},
+    source::RollupBlock,
+};
 
 pub(super) struct Contents {
     pub(super) extrinsics: Vec<Bytes>,
@@ -36,8 +38,8 @@ impl Contents {
 
         let mut prepared = None;
         if let (Mode::Execute(rules), Some(parent)) = (&config.mode, &parent) {
-            let witness = with_blocks(blocks, &headers, |payloads, pool| {
-                prepare(config.chain_id, rules, parent, payloads, pool, &|hash| code.is_cached(hash), max_bytes)
+            let witness = with_blocks(blocks, &headers, |inputs, pool| {
+                prepare(config.chain_id, rules, parent, inputs, pool, &|hash| code.is_cached(hash), max_bytes)
             });
             blocks = &blocks[..witness.blocks];
             headers.truncate(witness.blocks);
@@ -80,17 +82,16 @@ pub(super) fn data(config: &Config, block: &RollupBlock) -> Result<Bytes> {
     if !config.needs_bodies() {
         return Ok(block.header.0.clone());
     }
-    let transactions = block.transactions.as_ref().with_context(|| malformed(block, "its body is missing"))?;
+    let transactions = block.transactions.as_ref().ok_or_else(|| malformed(block, "its body is missing"))?;
     Ok(Block::encode(&header(block)?, transactions).into())
 }
 
 fn header(block: &RollupBlock) -> Result<Header<'_>> {
-    Ok(Header::decode(&block.header).map_err(|error| malformed(block, error))?)
+    Header::decode(&block.header).map_err(|error| malformed(block, error))
 }
 
 fn malformed(block: &RollupBlock, cause: impl std::fmt::Display) -> Failure {
-    let RollupBlock { number, origin, .. } = block;
-    Failure::unusable("malformed", Some(*number), format_args!("{origin}: block {number}: {cause}"))
+    Failure::of_block(ErrorKind::Malformed, &block.origin, block.number, cause)
 }
 
 /// The claims of a block's proofs, true or not. Their nodes join `nodes`.
@@ -138,17 +139,15 @@ fn with_blocks<T>(
     );
     let bodies: Vec<Vec<&[u8]>> =
         blocks.iter().map(|block| block.transactions.iter().flatten().map(|raw| &raw[..]).collect()).collect();
-    let payloads: Vec<_> = (blocks.iter().zip(headers).zip(&bodies))
+    let inputs: Vec<_> = (blocks.iter().zip(headers).zip(&bodies))
         .map(|((block, header), transactions)| L2Block { header, hash: block.hash.0, transactions })
         .collect();
-    run(&payloads, &pool)
+    run(&inputs, &pool)
 }
 
 /// The trie nodes that a run of blocks writes, if it executes.
 pub(crate) fn written_nodes(chain_id: u64, rules: &ChainRules, blocks: &[Arc<RollupBlock>]) -> Option<Vec<Vec<u8>>> {
     let parent = Header::decode(blocks.first()?.parent_header.as_ref()?).ok()?;
     let headers = blocks.iter().map(|block| header(block).ok()).collect::<Option<Vec<_>>>()?;
-    with_blocks(blocks, &headers, |payloads, pool| {
-        jam_rollup_op::written_nodes(chain_id, rules, &parent, payloads, pool)
-    })
+    with_blocks(blocks, &headers, |inputs, pool| jam_rollup_op::written_nodes(chain_id, rules, &parent, inputs, pool))
 }

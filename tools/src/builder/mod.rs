@@ -1,13 +1,14 @@
 //! Cutting blocks into packages that fit JAM's limits.
 //!
-//! The builder packs whatever it is given and judges nothing. It learns a package's gas by running the blob.
+//! The builder packs whatever it is given and judges nothing. It learns a package's gas by running the service.
 
 mod cache;
 mod extrinsics;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
 use bytes::Bytes;
 pub use cache::CodeView;
 pub(crate) use cache::{Admission, CacheEntry};
@@ -23,7 +24,7 @@ use jam_rollup_service::{
 use jam_types::{RefineContext, ServiceId};
 
 use crate::{
-    failure::Failure,
+    failure::{ErrorKind, Failure, Result},
     jam::{Deployment, Signer, Work},
     source::RollupBlock,
 };
@@ -64,7 +65,7 @@ pub struct Draft {
     /// Code in the witness that could enter the cache.
     pub(crate) new_code: Vec<CacheEntry>,
     /// What its blocks will lock.
-    pub(crate) deposit: u64,
+    pub(crate) storage_deposit: u64,
     /// The share of a core that it takes, by gas or by bytes, whichever is more.
     pub(crate) load: f64,
     /// Whether the trial run stopped at a fault, so that nothing can follow it.
@@ -92,7 +93,7 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// The package for as many of `blocks`, from the first, as fit one. It computes for up to seconds.
+    /// The package for as many of `blocks`, from the first, as fit one. It may take seconds.
     pub fn cut(&self, parent: &Tip, blocks: &[Arc<RollupBlock>], code: &CodeView) -> Result<Draft> {
         let parameters = &self.deployment.parameters;
         let max_bytes = parameters.max_input as usize - SPARE_BYTES;
@@ -110,7 +111,7 @@ impl Builder {
             } else if u32::from(draft.exports) > parameters.max_exports {
                 ("exported segments", draft.exports.into(), parameters.max_exports.into())
             } else {
-                match self.try_out(&mut draft, code)? {
+                match self.trial_run(&mut draft, code)? {
                     Some(gas) if gas <= max_gas => {
                         draft.load = f64::max(gas as f64 / max_gas as f64, bytes as f64 / max_bytes as f64);
                         return Ok(draft);
@@ -122,7 +123,7 @@ impl Builder {
             if count == 1 {
                 let RollupBlock { number, origin, .. } = &*blocks[0];
                 let cause = format!("it fits no package: it needs {needed} {what}, and the limit is {limit}");
-                bail!(Failure::unusable("limit", Some(*number), format_args!("{origin}: block {number}: {cause}")));
+                return Err(Failure::of_block(ErrorKind::PackageLimit, origin, *number, cause));
             }
             count = ((count as u64 * limit / needed) as usize).clamp(1, count - 1);
         }
@@ -146,7 +147,7 @@ impl Builder {
             },
             extrinsics,
             exports: u16::try_from(1 + block_bytes.div_ceil(SEGMENT_LEN)).unwrap_or(u16::MAX),
-            deposit: preimages.iter().map(|block| deposit_for(block)).sum(),
+            storage_deposit: preimages.iter().map(|block| storage_deposit_for(block)).sum(),
             preimages,
             new_code,
             load: 0.0,
@@ -154,8 +155,8 @@ impl Builder {
         }
     }
 
-    /// Runs refine as a guarantor would. Gives its gas, unless even the trial's ran out.
-    fn try_out(&self, draft: &mut Draft, code: &CodeView) -> Result<Option<u64>> {
+    /// Runs refine as a guarantor would. Gives its gas, or `None` if even the trial's larger limit was not enough.
+    fn trial_run(&self, draft: &mut Draft, code: &CodeView) -> Result<Option<u64>> {
         let mut deployment = self.deployment.clone();
         deployment.parameters.max_refine_gas *= TRIAL_GAS_FACTOR;
         let package = self.signer.package(empty_context(), vec![draft.work(&self.config).item(&deployment)?])?;
@@ -184,7 +185,7 @@ pub(crate) fn preimages(config: &Config, block: &RollupBlock) -> Result<Vec<Byte
 }
 
 /// What a block with these preimages locks.
-pub(crate) fn deposit_for(preimages: &[Bytes]) -> u64 {
+pub(crate) fn storage_deposit_for(preimages: &[Bytes]) -> u64 {
     storage_deposit::block(preimages.iter().map(|preimage| preimage.len() as u32))
 }
 

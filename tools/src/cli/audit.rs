@@ -6,13 +6,13 @@ use std::{
     process::ExitCode,
 };
 
-use anyhow::{Context, Result, ensure};
 use host_sim::{Audit, Backend, Config, Simulator};
 use jam_types::Hash;
 use serde::Serialize;
 
 use super::{print, print_json};
 use crate::{
+    failure::{Context, Result, ensure},
     input::read_text,
     text::{Hex, count, grouped},
 };

@@ -2,7 +2,6 @@
 
 use std::{collections::BTreeMap, fmt::Write, path::PathBuf, process::ExitCode};
 
-use anyhow::{Result, ensure};
 use host_sim::{
     Backend,
     conformance::{self, Outcome, Verdict},
@@ -10,6 +9,7 @@ use host_sim::{
 use serde::Serialize;
 
 use super::{print, print_json};
+use crate::failure::{Result, ensure};
 
 /// Run the public JAM test vectors through the host that validate uses
 ///

@@ -2,9 +2,10 @@
 
 use std::io::{self, IsTerminal};
 
-use anyhow::Result;
 use tracing::Level;
 use tracing_subscriber::{Layer, filter::Targets, layer::SubscriberExt, util::SubscriberInitExt};
+
+use crate::failure::Result;
 
 /// Logs to standard error: as text on a terminal, and else as one JSON object a line.
 pub(super) fn start_logs() {

@@ -3,22 +3,20 @@
 use std::{ffi::OsString, net::SocketAddr, path::PathBuf, process::ExitCode, time::Duration};
 
 use alloy_primitives::B256;
-use anyhow::{Context, Result, ensure};
-use jam_rollup_service::MAX_BLOCKS_PER_ITEM;
 use tokio::sync::OnceCell;
 use tracing::{error, info};
 
 use super::{
     daemon,
-    target::{Sender, Target},
+    flags::RollupArgs,
+    rpc::RpcArgs,
+    target::{JamArgs, SenderArgs},
 };
 use crate::{
-    failure::Failure,
-    follow::{Link, Plan, follow},
+    failure::{Context, Failure, Result, ensure},
+    follow::{Request, follow},
     jam::Access,
-    operator::Settings,
-    source::{self, Head},
-    terms::Terms,
+    source::Head,
 };
 
 /// Follow a rollup's node, and keep validating its blocks
@@ -48,7 +46,7 @@ pub(super) struct Args {
     #[arg(long, value_enum, default_value_t)]
     head: Head,
     #[command(flatten)]
-    terms: Terms,
+    rollup_config: RollupArgs,
     /// The rollup to continue [default: the state folder's rollup for this chain, or a new one]
     #[arg(long, value_name = "ID")]
     rollup: Option<B256>,
@@ -70,65 +68,57 @@ pub(super) struct Args {
     /// How often to ask the node for its head when there is nothing to do
     #[arg(long, value_name = "MS", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
     poll_ms: u64,
-    /// On a node, pay for deposits as they fall due, as `fund` does. The embedded chain always does
+    /// On a node, pay for storage deposits as they fall due, as `fund` does. The embedded chain always does
     #[arg(long)]
     top_up: bool,
     /// Where to serve /health and /metrics
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9127")]
     listen: SocketAddr,
     #[command(flatten)]
-    target: Target,
+    target: JamArgs,
     #[command(flatten)]
-    sender: Sender,
+    sender: SenderArgs,
     #[command(flatten)]
-    rpc: source::Options,
+    rpc: RpcArgs,
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
     ensure!(args.url.len() <= 1, "follow takes one node");
-    let plan = Plan {
+    let request = Request {
         source: args.url.first().or(args.source.as_ref()).cloned().context("name the rollup's node, by its URL")?,
-        rpc: args.rpc.clone(),
+        rpc: args.rpc.options(),
         head: args.head,
-        terms: args.terms.clone(),
-        rollup: args.rollup.map(Into::into),
+        options: args.rollup_config.options(args.rollup),
         from: args.from,
-        until: args.to,
+        to: args.to,
+        blocks_per_package: args.blocks_per_package,
+        max_delay: Duration::from_millis(args.max_delay_ms),
+        top_up: args.top_up,
         poll: Duration::from_millis(args.poll_ms),
         listen: args.listen,
     };
     daemon::start_logs();
     let stop = daemon::stop_signal()?;
-    // The folder is opened once, which also keeps other processes out. A node is dialled anew each time.
+    // The folder is opened once, which also keeps other processes out. A node gets a new connection each time.
     let embedded = OnceCell::new();
     let connect = async || {
         let open = || args.target.open(Access::Create);
         let service =
             if args.target.state.is_some() { embedded.get_or_try_init(open).await?.clone() } else { open().await? };
-        let jam = &service.jam;
-        let settings = Settings {
-            cores: args.sender.cores(jam, args.cores)?,
-            pipelined: true,
-            blocks_per_package: args
-                .blocks_per_package
-                .map_or(MAX_BLOCKS_PER_ITEM, |it| it.try_into().unwrap_or(MAX_BLOCKS_PER_ITEM)),
-            max_delay: Duration::from_millis(args.max_delay_ms),
-            top_up: args.top_up || jam.local().is_some(),
-            reorganisations: true,
-        };
-        Ok(Link { key: args.sender.key(jam)?, assign: args.sender.assigns(jam), settings, service })
+        let sender = args.sender.sender(&service.jam, args.cores)?;
+        Ok((service, sender))
     };
     let outcome = tokio::select! {
-        outcome = follow(&plan, connect) => outcome,
+        outcome = follow(&request, connect) => outcome,
         () = stop => {
             info!("stopping");
             Ok(())
         }
     };
-    Ok(outcome.map_err(Failure::from).map_or_else(
-        |Failure { status, block, kind, message }| {
-            error!(block, kind, error = message, "stopped");
-            status.into()
+    Ok(outcome.map_or_else(
+        |Failure { block, kind, message }| {
+            error!(block, kind = kind.name(), error = message, "stopped");
+            kind.status().into()
         },
         |()| ExitCode::SUCCESS,
     ))

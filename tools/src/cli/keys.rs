@@ -2,15 +2,17 @@
 
 use std::{path::PathBuf, process::ExitCode};
 
-use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::{note, print_json};
-use crate::source::{self, TouchedKeys};
+use crate::{
+    failure::Result,
+    source::{self, TouchedKeys},
+};
 
 /// List the accounts and slots that recorded traces touch
 ///
-/// Reads answers of the prestate tracer, in either mode, of the call tracer and of trace_block. Prints an access list
+/// Reads responses of the prestate tracer, in either mode, of the call tracer and of trace_block. Prints an access list
 /// (EIP-2930), whose entries are the arguments for eth_getProof.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  jam-rollup keys 17073191.prestate.json.gz")]

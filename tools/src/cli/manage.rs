@@ -3,25 +3,22 @@
 use std::{ffi::OsString, process::ExitCode};
 
 use alloy_primitives::{B256, Bytes};
-use anyhow::{Context, Result, bail, ensure};
-use jam_rollup_service::{
-    MIN_MEMO_GAS,
-    jam::Memo,
-    wire::{Action, BlockId, Closing, Config, Mode, Refund, Stall, Successor, funding_memo},
-};
-use jam_std_common::NodeExt;
+use jam_rollup_service::wire::Stall;
 use jam_types::ServiceId;
 use serde_json::json;
 
 use super::{
+    flags::RollupArgs,
     note, print_json,
+    rpc::RpcArgs,
     status::{Output, print_status},
-    target::{Sender, Target, Which},
+    target::{JamArgs, SenderArgs, WhichRollup},
 };
 use crate::{
-    jam::{Access, Jam, Service},
-    source,
-    terms::{ModeName, Terms},
+    failure::{Context, Result, bail, ensure},
+    jam::{Access, Jam},
+    rollup::{CloseRequest, ModeName, RollupHandle, first_block},
+    source::{self, Head},
 };
 
 /// Create the service, and a host for its authorizer, on a JAM node
@@ -31,14 +28,12 @@ use crate::{
 #[command(after_help = "Example:\n  jam-rollup deploy --jam ws://127.0.0.1:19800")]
 pub(super) struct Deploy {
     #[command(flatten)]
-    target: Target,
+    target: JamArgs,
 }
 
 pub(super) async fn deploy(args: Deploy) -> Result<ExitCode> {
     let remote = args.target.remote().context("name a node with --jam: an embedded chain has the service already")?;
-    let jam = Jam::connect(&remote).await?;
-    let host = jam.create_service(jam_rollup_programs::AUTHORIZER.into()).await?;
-    let service = jam.create_service(jam_rollup_programs::SERVICE.into()).await?;
+    let (host, service) = Jam::connect(&remote).await?.deploy().await?;
     print_json(&json!({ "service": service, "authorizerHost": host }))
 }
 
@@ -56,68 +51,43 @@ pub(super) struct Register {
     /// The first block to validate [default: the first file, or the node's safe head]
     #[arg(long, value_name = "N", conflicts_with = "successor_of")]
     from: Option<u64>,
-    /// Start after this rollup's newest available block, with its terms unless flags give others
+    /// Start after this rollup's newest available block, with its configuration unless flags change it
     #[arg(long, value_name = "ID")]
     successor_of: Option<B256>,
     #[command(flatten)]
-    terms: Terms,
-    /// The balance to start with, beyond the deposit of the registration
+    config: RollupArgs,
+    /// The balance to start with, beyond the storage deposit of the registration
     #[arg(long, value_name = "N", default_value_t = 0)]
     amount: u64,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
-    target: Target,
+    target: JamArgs,
     #[command(flatten)]
-    sender: Sender,
+    sender: SenderArgs,
     #[command(flatten)]
-    rpc: source::Options,
+    rpc: RpcArgs,
 }
 
 pub(super) async fn register(args: Register) -> Result<ExitCode> {
     let service = args.target.open(Access::Create).await?;
-    let signer = service.signer(args.sender.key(&service.jam)?, None).await?;
-    let config = match args.successor_of {
-        Some(id) => {
-            let (old, checkpoint) = last_block(&service, &id.0).await?;
-            let terms = args.terms.or_those_of(&old);
-            let mut chain = terms.chain(Some(old.chain_id))?;
-            if let Mode::Execute(rules) = old.mode {
-                chain.rules.get_or_insert(rules);
-            }
-            terms.configure(&chain, terms.choose_mode(&chain, false)?, &signer, checkpoint)
-        }
+    let (sender, options) = (args.sender.sender(&service.jam, 1)?, args.config.options(None));
+    let handle = match args.successor_of {
+        Some(id) => RollupHandle::successor(&service, &sender, &options, &id.0).await?,
         None => {
-            let source = source::open(&args.sources, &args.rpc).await?;
-            let chain = args.terms.chain(source.chain_id())?;
-            let offered = source.range(source::Head::Safe).await?;
-            let first = args.from.unwrap_or(*if source.is_node() { offered.end() } else { offered.start() });
-            let mode = args.terms.choose_mode(&chain, source.offer(first.max(1)..=first.max(1)).await?.execute)?;
-            args.terms.configure_for(&chain, mode, &signer, &*source, &(first..=first)).await?
+            let source = source::open(&args.sources, &args.rpc.options()).await?;
+            let (chain, first) =
+                (options.chain(source.chain_id())?, first_block(&*source, args.from, Head::Safe).await?);
+            RollupHandle::create(&service, &sender, &options, &chain, &*source, first..=first, |_| {}).await?
         }
     };
-    let cores = args.sender.cores(&service.jam, 1)?;
-    if args.sender.assigns(&service.jam) {
-        service.jam.authorize(config.authorizer, &cores).await?;
-    }
-    service.register(&signer, &config, cores[0], args.amount).await?;
-    service.set_rollup_of_chain(config.chain_id, &config.id());
+    handle.register(args.amount).await?;
     service.jam.commit()?;
-    note(format_args!("A verdict in this mode does not establish {}.", ModeName::of(&config.mode).leaves_open()));
-    print_status(&service, &[config.id()], &args.output).await
-}
-
-/// A rollup's configuration and its block `b`.
-async fn last_block(service: &Service, id: &[u8; 32]) -> Result<(Config, BlockId)> {
-    let storage = service.finalized().await?;
-    let (config, rollup) = (storage.config(id).await?, storage.rollup(id).await?);
-    ensure!(
-        rollup.available == rollup.validated.number,
-        "the rollup's blocks {} to {} are validated but not available: let `follow` or `validate` finish first",
-        rollup.available + 1,
-        rollup.validated.number,
-    );
-    Ok((config, rollup.validated))
+    note(format_args!(
+        "A verdict in this mode does not establish {}.",
+        ModeName::of(&handle.config.mode).leaves_open()
+    ));
+    print_status(&service, &[handle.id()], &args.output).await
 }
 
 /// Pay into a rollup's balance, and print its status
@@ -127,14 +97,14 @@ async fn last_block(service: &Service, id: &[u8; 32]) -> Result<(Config, BlockId
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  jam-rollup fund 1000000000 --rollup 0x1f... --jam ws://127.0.0.1:19800")]
 pub(super) struct Fund {
-    /// How much. A deposit is about one unit a byte
+    /// How much. A storage deposit is about one unit a byte
     amount: u64,
     #[command(flatten)]
-    which: Which,
+    which: WhichRollup,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
-    target: Target,
+    target: JamArgs,
 }
 
 pub(super) async fn fund(args: Fund) -> Result<ExitCode> {
@@ -149,7 +119,7 @@ pub(super) async fn fund(args: Fund) -> Result<ExitCode> {
 
 /// Close a rollup for good, and print its status
 ///
-/// Its data is forgotten at once, and the deposits return 32 hours later. Run the command again then, to have the
+/// Its data is forgotten at once, and the storage deposits return 32 hours later. Run the command again then, to have the
 /// balance sent. Running it again can also name another receiver, if a refund failed.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -174,79 +144,32 @@ pub(super) struct Close {
     /// Its gas [default: the least that the receiver takes]
     #[arg(long, value_name = "N")]
     refund_gas: Option<u64>,
-    /// Move the embedded chain's clock on until the deposits have returned
+    /// Move the embedded chain's clock on until the storage deposits have returned
     #[arg(long, conflicts_with = "jam")]
     skip_ahead: bool,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
-    target: Target,
+    target: JamArgs,
     #[command(flatten)]
-    sender: Sender,
+    sender: SenderArgs,
 }
 
 pub(super) async fn close(args: Close) -> Result<ExitCode> {
     let service = args.target.open(Access::Continue).await?;
-    let (id, jam) = (args.rollup.0, &service.jam);
-    let config = service.finalized().await?.config(&id).await?;
-    let signer = service.signer(args.sender.key(jam)?, Some(&config)).await?;
-    let closing = args.closing(&service).await?;
-    let cores = args.sender.cores(jam, 1)?;
-    if args.sender.assigns(jam) {
-        jam.authorize(config.authorizer, &cores).await?;
-    }
-
-    // One package's gas forgets only so much.
-    let mut rollup = service.act(&signer, &config, cores[0], Action::Close(closing)).await?;
-    while rollup.holds_data() {
-        let storage = service.finalized().await?;
-        let due = storage.next_deposit_due(&id, &rollup, jam.parameters.min_turnaround_period).await?;
-        let forgotten = rollup.oldest > rollup.validated.number && rollup.code.is_empty();
-        if let Some(slots) = due.filter(|_| forgotten).and_then(|due| due.checked_sub(storage.at.slot + 1)) {
-            let Some(node) = jam.local().filter(|_| args.skip_ahead) else { break };
-            node.with(|sim| sim.skip_slots(slots + 1))?;
-        }
-        rollup = service.act(&signer, &config, cores[0], Action::Maintain).await?;
-    }
-    jam.commit()?;
-    print_status(&service, &[id], &args.output).await?;
+    let handle = RollupHandle::open(&service, &args.sender.sender(&service.jam, 1)?, &args.rollup.0).await?;
+    let request = CloseRequest {
+        successor: args.successor.map(Into::into),
+        successor_service: args.successor_service,
+        refund_service: args.refund_service,
+        refund_memo: args.refund_memo.unwrap_or_default().into(),
+        refund_gas: args.refund_gas,
+        skip_ahead: args.skip_ahead,
+    };
+    let rollup = handle.close(&request).await?;
+    print_status(&service, &[handle.id()], &args.output).await?;
     if let Some(stall @ Stall::Refund(_)) = rollup.stall {
         bail!("{stall}: close the rollup again, with another receiver or more gas");
     }
     Ok(ExitCode::SUCCESS)
-}
-
-impl Close {
-    async fn closing(&self, service: &Service) -> Result<Closing> {
-        let (own, storage) = (service.deployment.service, service.finalized().await?);
-        let successor =
-            self.successor.map(|id| Successor { service: self.successor_service.unwrap_or(own), rollup: id.0 });
-        // The successor is named once and for all, so check what can be checked.
-        if let Some(next) = successor.filter(|next| next.service == own) {
-            let (_, last) = last_block(service, &self.rollup.0).await?;
-            let checkpoint = storage.config(&next.rollup).await.context("register the successor first")?.checkpoint;
-            ensure!(
-                checkpoint == last && next.rollup != self.rollup.0,
-                "the successor's checkpoint is not this rollup's last block, {}",
-                last.number
-            );
-        }
-
-        let mut memo: Memo = [0; _];
-        let receiver = match (self.refund_service, successor) {
-            (Some(receiver), _) => {
-                let given = self.refund_memo.as_deref().map_or(&[][..], |memo| memo);
-                memo.get_mut(..given.len()).context("a memo has at most 128 bytes")?.copy_from_slice(given);
-                receiver
-            }
-            (None, Some(next)) => {
-                memo = funding_memo(&next.rollup);
-                next.service
-            }
-            (None, None) => bail!("name who gets the balance, with --successor or --refund-service"),
-        };
-        let least = service.jam.node.service_data(storage.at.header_hash, receiver).await?.map(|it| it.min_memo_gas);
-        let gas = self.refund_gas.or(least).unwrap_or(MIN_MEMO_GAS);
-        Ok(Closing { successor, refund: Refund { service: receiver, memo, gas } })
-    }
 }

@@ -1,10 +1,11 @@
-//! The command line. Each command has a file with its `Args` and its `run`.
+//! The command line, which only parses and prints. Each command has a file with its `Args` and its `run`.
 
 mod audit;
 mod config_file;
 mod conformance;
 mod daemon;
 mod demo;
+mod flags;
 mod follow;
 mod inspect;
 mod keys;
@@ -13,6 +14,7 @@ mod node;
 mod profile;
 mod prove;
 mod record;
+mod rpc;
 mod run;
 mod status;
 mod target;
@@ -27,14 +29,14 @@ use std::{
     process::ExitCode,
 };
 
-use anyhow::Result;
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand, error::ErrorKind};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use jam_std_common::hash_raw;
 use serde::Serialize;
 
 use crate::{
-    failure::{Failure, Status},
+    failure::{ErrorKind, Failure, Result, Status},
     text::Hex,
+    validate::Verdict,
 };
 
 /// Validates Ethereum optimistic rollups on JAM
@@ -53,7 +55,7 @@ enum Command {
     Status(status::Status),
     Block(status::BlockArgs),
     Deploy(manage::Deploy),
-    Register(Box<manage::Register>),
+    Resummaryer(Box<manage::Resummaryer>),
     Fund(manage::Fund),
     Close(manage::Close),
     Node(node::Args),
@@ -85,7 +87,7 @@ impl Command {
             Self::Status(args) => status::status(args).await,
             Self::Block(args) => status::block(args).await,
             Self::Deploy(args) => manage::deploy(args).await,
-            Self::Register(args) => manage::register(*args).await,
+            Self::Resummaryer(args) => manage::resummaryer(*args).await,
             Self::Fund(args) => manage::fund(args).await,
             Self::Close(args) => manage::close(args).await,
             Self::Node(args) => node::run(args).await,
@@ -94,7 +96,7 @@ impl Command {
             Self::Record(args) => record::run(args).await,
             Self::Keys(args) => keys::run(&args),
             Self::Audit(args) => audit::run(&args),
-            Self::Run(args) => run::run(&args),
+            Self::Run(args) => run::run(*args),
             Self::Conformance(args) => conformance::run(&args),
             Self::Profile(args) => profile::run(*args).await,
             Self::Prove(args) => prove::run(*args).await,
@@ -115,41 +117,40 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode
         Ok(cli) => cli,
         Err(error) => return usage(&error, &arguments),
     };
-    let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
+    let runtime = tokio::runtime::Runtime::new().map_err(Failure::from);
     let outcome = runtime.and_then(|runtime| {
         let outcome = runtime.block_on(cli.command.run());
         // Work that is still under way has been given up, and must not hold up the exit.
         runtime.shutdown_background();
         outcome
     });
-    outcome.unwrap_or_else(|error| {
-        let failure = Failure::from(error);
+    outcome.unwrap_or_else(|failure| {
         note(format_args!("error: {failure}"));
-        failure.status.into()
+        failure.kind.status().into()
     })
 }
 
 fn parse(arguments: &[OsString]) -> Result<Cli, clap::Error> {
     let mut command = Cli::command().version(&*version().leak());
     let matches = command.try_get_matches_from_mut(arguments);
-    // The file may hold what a flag requires, so it is looked for before the flags are held to their rules.
+    // One flag may require another that is in the file, so the file is looked for before the flags are checked.
     let lenient = Cli::command().ignore_errors(true).try_get_matches_from(arguments).ok();
     let follow = lenient.as_ref().and_then(|matches| matches.subcommand_matches("follow"));
     let Some(path) = follow.and_then(|matches| matches.get_one::<PathBuf>("config")) else {
         return Cli::from_arg_matches(&matches?);
     };
-    let mistake = |text: String| clap::Error::raw(ErrorKind::InvalidValue, text + "\n");
+    let invalid = |text: String| clap::Error::raw(clap::error::ErrorKind::InvalidValue, text + "\n");
     let follow = command.find_subcommand("follow").expect("it was just parsed");
-    let flags = config_file::flags(path, follow).map_err(|error| mistake(format!("{error:#}")))?;
+    let flags = config_file::flags(path, follow).map_err(|error| invalid(format!("{error:#}")))?;
     let arguments = [&arguments[..2], &flags, &arguments[2..]].concat();
     Cli::from_arg_matches(&command.try_get_matches_from(arguments).map_err(|error| match error.use_stderr() {
-        true => mistake(format!("in {} or the flags: {}", path.display(), gist(&error))),
+        true => invalid(format!("in {} or the flags: {}", path.display(), summary(&error))),
         false => error,
     })?)
 }
 
 /// A parser's message without its prefix and its advice.
-fn gist(error: &clap::Error) -> String {
+fn summary(error: &clap::Error) -> String {
     error.to_string().split("\n\n").next().unwrap_or_default().trim_start_matches("error: ").into()
 }
 
@@ -162,14 +163,14 @@ fn version() -> String {
     )
 }
 
-/// Prints help, the version or a mistake. `validate --json` owes its object even then.
+/// Prints help, the version or a usage error. `validate --json` prints its object even then.
 fn usage(error: &clap::Error, arguments: &[OsString]) -> ExitCode {
     error.print().ok();
     if !error.use_stderr() {
         return ExitCode::SUCCESS;
     }
     if arguments.get(1).is_some_and(|it| it == "validate") && arguments.iter().any(|it| it == "--json") {
-        print_json(&validate::failed(Failure::unusable("usage", None, gist(error)))).ok();
+        print_json(&Verdict::failed(Failure::new(ErrorKind::Usage, summary(error)))).ok();
     }
     Status::Unusable.into()
 }

@@ -2,14 +2,13 @@
 
 use std::{net::SocketAddr, path::PathBuf, process::ExitCode, time::Duration};
 
-use anyhow::{Context, Result};
-use host_sim::{Config, LocalNode, ServeOptions, Simulator};
-use tracing::info;
+use host_sim::{Config, ServeOptions};
 
 use super::daemon;
 use crate::{
+    failure::{Context, Result},
     input::read_bytes,
-    jam::{SERVICE, admin_methods, install},
+    jam::{open_chain, serve},
 };
 
 const MAX_GENESIS_BYTES: u64 = 256 << 20;
@@ -29,7 +28,7 @@ pub(super) struct Args {
     /// Start from the genesis of a JAM trace, with its services. `deploy` adds ours
     #[arg(long, value_name = "FILE")]
     genesis: Option<PathBuf>,
-    /// Start with the tiny constants of JAM's test vectors: two cores, and deposits that return after 32 slots
+    /// Start with the tiny constants of JAM's test vectors: two cores, and storage deposits that return after 32 slots
     #[arg(long)]
     tiny: bool,
     /// Where to serve WebSocket and HTTP
@@ -52,24 +51,7 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
         .genesis
         .as_deref()
         .map(|path| read_bytes(path, MAX_GENESIS_BYTES).with_context(|| path.display().to_string()));
-    let mut sim = match (&args.state, genesis.transpose()?) {
-        (Some(folder), genesis) => Simulator::open_with_genesis(folder, genesis.as_deref(), config)?,
-        (None, Some(genesis)) => Simulator::from_genesis(&genesis, config)?,
-        (None, None) => Simulator::new(config)?,
-    };
-    // A chain from a genesis has a bootstrap service, which does what decrees do on ours.
-    let ours = sim.best().service(0)?.is_none();
-    if ours {
-        install(&mut sim)?;
-    }
-    sim.commit()?;
-
-    let node = LocalNode::new(sim);
-    let methods = if ours { admin_methods(node.clone())? } else { Default::default() };
-    let options = ServeOptions { address: args.listen, slot_duration: Duration::from_millis(args.slot_ms), methods };
-    let server = host_sim::serve(node, options).await?;
-    info!(address = %server.address(), service = ours.then_some(SERVICE), "serving JIP-2");
-    server.run_until(stop).await?;
-    info!("stopped");
+    let sim = open_chain(args.state.as_deref(), genesis.transpose()?.as_deref(), config)?;
+    serve(sim, args.listen, Duration::from_millis(args.slot_ms), stop).await?;
     Ok(ExitCode::SUCCESS)
 }

@@ -3,11 +3,11 @@
 use std::{ffi::OsString, path::PathBuf, process::ExitCode};
 
 use alloy_primitives::{Address, B256, U256};
-use anyhow::{Context, Result};
 
-use super::{note, print_json, target::Which};
+use super::{note, print_json, rpc::RpcArgs, target::WhichRollup};
 use crate::{
     exit::{Proved, Subject, prove},
+    failure::{Context, Result},
     jam::{Access, Service},
     source,
 };
@@ -43,9 +43,9 @@ pub(super) struct Args {
     #[arg(long, value_name = "N")]
     block: Option<u64>,
     #[command(flatten)]
-    which: Which,
+    which: WhichRollup,
     #[command(flatten)]
-    rpc: source::Options,
+    rpc: RpcArgs,
 }
 
 /// A key of 64 digits is hex even without its prefix, as every other hash here is.
@@ -64,11 +64,11 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
     let subject = args.account.map(account).or(args.withdrawal.map(|hash| Subject::Withdrawal(hash.0)));
     let subject = subject.context("give --account or --withdrawal")?;
 
-    let source = source::open(&args.sources, &args.rpc).await?;
+    let source = source::open(&args.sources, &args.rpc.options()).await?;
     source.notices().iter().for_each(note);
     let service = Service::local(Some(&args.state), Access::Read).await?;
     let of_source = match (&args.which, source.chain_id()) {
-        (Which { rollup: None, chain: None }, Some(chain)) => service.rollup_of_chain(chain)?,
+        (WhichRollup { rollup: None, chain: None }, Some(chain)) => service.rollup_of_chain(chain)?,
         _ => None,
     };
     let rollup = of_source.map_or_else(|| args.which.one(&service), Ok)?;

@@ -3,20 +3,19 @@
 use std::path::PathBuf;
 
 use alloy_primitives::B256;
-use anyhow::{Context, Result, bail, ensure};
-use jam_rollup_authorizer::SigningKey;
 use jam_rollup_service::Hash;
 use jam_types::{CoreIndex, ServiceId};
 
 use crate::{
+    failure::{Context, Result, bail, ensure},
     jam::{Access, Bootstrap, Jam, Remote, SERVICE, Service},
     key::{self, KEY_VARIABLE},
-    terms::Chain,
+    rollup::{Chain, Sender},
 };
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "JAM chain")]
-pub(super) struct Target {
+pub(super) struct JamArgs {
     /// The folder that keeps the embedded chain
     #[arg(long, value_name = "DIR", conflicts_with = "jam")]
     pub(super) state: Option<PathBuf>,
@@ -37,7 +36,7 @@ pub(super) struct Target {
     bootstrap_core: Option<CoreIndex>,
 }
 
-impl Target {
+impl JamArgs {
     /// The node, if one is named.
     pub(super) fn remote(&self) -> Option<Remote> {
         let usual = Bootstrap::default();
@@ -66,7 +65,7 @@ impl Target {
 
 /// Chooses among the rollups that exist.
 #[derive(Clone, Debug, clap::Args)]
-pub(super) struct Which {
+pub(super) struct WhichRollup {
     /// The rollup's id [default: the state folder's only rollup]
     #[arg(long, value_name = "ID")]
     pub(super) rollup: Option<B256>,
@@ -75,7 +74,7 @@ pub(super) struct Which {
     pub(super) chain: Option<String>,
 }
 
-impl Which {
+impl WhichRollup {
     /// The rollup that the flags name, or all of them.
     pub(super) fn all(&self, service: &Service) -> Result<Vec<Hash>> {
         match (self.rollup, &self.chain) {
@@ -101,7 +100,7 @@ impl Which {
 /// What it takes to send packages.
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Operator")]
-pub(super) struct Sender {
+pub(super) struct SenderArgs {
     /// An Ethereum keystore with the operator's key, whose password is in JAM_ROLLUP_KEYSTORE_PASSWORD. Without it
     /// the key is read from JAM_ROLLUP_KEY. The embedded chain needs neither
     #[arg(long, value_name = "FILE")]
@@ -114,20 +113,19 @@ pub(super) struct Sender {
     assign: bool,
 }
 
-impl Sender {
-    pub(super) fn key(&self, jam: &Jam) -> Result<SigningKey> {
-        let key = key::load(self.keystore.as_deref())?.or_else(|| jam.local().map(|_| key::public_test_key()));
-        key.with_context(|| format!("a JAM node needs the operator's key: give --keystore, or set {KEY_VARIABLE}"))
-    }
-
-    pub(super) fn cores(&self, jam: &Jam, count: u16) -> Result<Vec<CoreIndex>> {
+impl SenderArgs {
+    /// The sender for this many cores.
+    pub(super) fn sender(&self, jam: &Jam, cores: u16) -> Result<Sender> {
         let (first, all) = (self.core, jam.parameters.core_count);
-        ensure!(count <= all.saturating_sub(first), "this JAM chain has only cores 0 to {}", all - 1);
-        Ok((first..first + count).collect())
-    }
-
-    /// The embedded chain's cores are always ours.
-    pub(super) fn assigns(&self, jam: &Jam) -> bool {
-        self.assign || jam.local().is_some()
+        ensure!(cores <= all.saturating_sub(first), "this JAM chain has only cores 0 to {}", all - 1);
+        let key = key::load(self.keystore.as_deref())?.or_else(|| jam.local().map(|_| key::public_test_key()));
+        Ok(Sender {
+            key: key.with_context(|| {
+                format!("a JAM node needs the operator's key: give --keystore, or set {KEY_VARIABLE}")
+            })?,
+            cores: (first..first + cores).collect(),
+            // The embedded chain's cores are always ours.
+            assign: self.assign || jam.local().is_some(),
+        })
     }
 }

@@ -9,27 +9,26 @@ use std::{
 };
 
 use alloy_primitives::B256;
-use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
-use jam_rollup_service::MAX_BLOCKS_PER_ITEM;
 
 use super::{
+    flags::{RangeArgs, RollupArgs},
     note, print, print_json,
-    target::{Sender, Target},
+    rpc::RpcArgs,
+    target::{JamArgs, SenderArgs},
 };
 use crate::{
-    failure::Failure,
+    failure::{Context, Result},
     jam::{Access, Jam},
-    operator::{Event, Settings},
+    operator::Event,
     report::Report,
     source,
-    terms::Terms,
-    validate::{Observer, Request, Verdict, validate},
+    validate::{Reporter, Request, Verdict, validate},
 };
 
 /// Validate a rollup's blocks, from files or from its node
 ///
-/// Builds work packages, runs them through the service's blob on a JAM chain, supplies the preimages, and reads the
+/// Builds work packages, runs them through the service's PolkaVM program on a JAM chain, supplies the preimages, and reads the
 /// result back from the service's storage. The parent of the first block is the checkpoint.
 ///
 /// Exits with 0 if every block is valid, 1 if the service refused a block or a claim, and 2 if there is no verdict on
@@ -43,16 +42,9 @@ pub(super) struct Args {
     #[arg(required = true, value_name = "SOURCE")]
     sources: Vec<OsString>,
     #[command(flatten)]
-    terms: Terms,
-    /// The first block
-    #[arg(long, value_name = "N")]
-    from: Option<u64>,
-    /// The last block [default: the last file, or the node's safe head]
-    #[arg(long, value_name = "N")]
-    to: Option<u64>,
-    /// The most blocks in a package [default: as many as fit]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
-    blocks_per_package: Option<u64>,
+    config: RollupArgs,
+    #[command(flatten)]
+    range: RangeArgs,
     /// The rollup to continue [default: the state folder's rollup for this chain, or a new one]
     #[arg(long, value_name = "ID")]
     rollup: Option<B256>,
@@ -66,15 +58,15 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    target: Target,
+    target: JamArgs,
     #[command(flatten)]
-    sender: Sender,
+    sender: SenderArgs,
     #[command(flatten)]
-    rpc: source::Options,
+    rpc: RpcArgs,
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
-    let verdict = reported_verdict(&args).await.unwrap_or_else(|error| failed(error.into()));
+    let verdict = reported_verdict(&args).await.unwrap_or_else(Verdict::failed);
     if args.json {
         verdict.fault.iter().for_each(note);
         print_json(&verdict)?;
@@ -84,49 +76,29 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
     Ok(verdict.status.into())
 }
 
-/// The verdict of a run that could not start.
-pub(super) fn failed(failure: Failure) -> Verdict {
-    let mut verdict = Verdict::default();
-    verdict.fail(failure);
-    verdict
-}
-
 async fn reported_verdict(args: &Args) -> Result<Verdict> {
     let Some(path) = &args.report else { return verdict(args, None).await };
     let cannot_write = || format!("writing the report {}", path.display());
-    // A path that will not do must show before the run, not after it.
+    // A path that cannot be written should fail before the run, not after it.
     File::options().create(true).append(true).open(path).with_context(cannot_write)?;
     let mut report = Report::default();
-    let mut verdict = verdict(args, Some(&mut report)).await.unwrap_or_else(|error| failed(error.into()));
+    let mut verdict = verdict(args, Some(&mut report)).await.unwrap_or_else(Verdict::failed);
     if let Err(error) = fs::write(path, report.page(&verdict)).with_context(cannot_write) {
         match verdict.fault {
-            None => verdict.fail(error.into()),
-            Some(_) => note(format_args!("error: {error:#}")),
+            None => verdict.fail(error),
+            Some(_) => note(format_args!("error: {error}")),
         }
     }
     Ok(verdict)
 }
 
 async fn verdict(args: &Args, report: Option<&mut Report>) -> Result<Verdict> {
-    let source = source::open(&args.sources, &args.rpc).await?;
+    let source = source::open(&args.sources, &args.rpc.options()).await?;
     let service = args.target.open_or_transient(Access::Create).await?;
-    let settings = Settings {
-        cores: args.sender.cores(&service.jam, 1)?,
-        blocks_per_package: args
-            .blocks_per_package
-            .map_or(MAX_BLOCKS_PER_ITEM, |it| it.min(MAX_BLOCKS_PER_ITEM as u64) as usize),
-        ..Settings::default()
-    };
     let request = Request {
-        terms: args.terms.clone(),
-        chain: None,
-        rollup: args.rollup.map(Into::into),
-        from: args.from,
-        to: args.to,
-        settings,
-        key: args.sender.key(&service.jam)?,
-        assign: args.sender.assigns(&service.jam),
+        sender: args.sender.sender(&service.jam, 1)?,
         export: args.export.clone(),
+        ..args.range.request(args.config.options(args.rollup))
     };
     let mut progress = Progress { bar: ProgressBar::hidden(), jam: &service.jam, report };
     let verdict = validate(&service, source, &request, &mut progress).await;
@@ -141,7 +113,7 @@ struct Progress<'a> {
     report: Option<&'a mut Report>,
 }
 
-impl Observer for Progress<'_> {
+impl Reporter for Progress<'_> {
     fn notice(&mut self, text: &str) {
         self.bar.suspend(|| note(text));
     }
@@ -155,10 +127,10 @@ impl Observer for Progress<'_> {
 
     fn event(&mut self, event: &Event) {
         if let Some(Err(error)) = self.report.as_mut().map(|report| report.record(self.jam, event)) {
-            self.notice(&format!("A package could not be profiled: {error:#}"));
+            self.notice(&format!("A package could not be profiled: {error}"));
         }
         match event {
-            Event::Package(landed) => self.bar.inc(landed.hashes.len() as u64),
+            Event::Package(package) => self.bar.inc(package.hashes.len() as u64),
             Event::Resend { from, reason } => self.notice(&format!("Sending again from block {from}: {reason}")),
             Event::Slot { .. } => {}
         }

@@ -6,13 +6,12 @@ use std::{
 };
 
 use alloy_primitives::B256;
-use anyhow::Result;
 use serde_json::json;
 
 use super::{note, print, print_json};
 use crate::{
     exit::{Proof, Trust},
-    failure::Status,
+    failure::{Result, Status},
     input::read_text,
 };
 
@@ -63,6 +62,6 @@ pub(super) fn run(args: &Args) -> Result<ExitCode> {
     }
 }
 
-fn read(path: &Path) -> Result<Proof> {
+fn read(path: &Path) -> anyhow::Result<Proof> {
     Ok(Proof::from_json(&read_text(path, Proof::MAX_BYTES as u64)?)?)
 }

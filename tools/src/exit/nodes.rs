@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
 use jam_rollup_eth::{Address, Pool, Word};
 use jam_rollup_op::ChainRules;
 use jam_rollup_service::wire::{Config, Mode};
@@ -14,6 +13,7 @@ use super::{
 use crate::{
     builder::written_nodes,
     chains,
+    failure::{Result, bail},
     source::{AccountProof, BlockData, Head, Source},
     text::Hex,
 };
@@ -42,7 +42,7 @@ impl<'a> Nodes<'a> {
         let (source, number) = (self.source, block.number);
         let opening = |pool: &Pool| open(pool, &block.state_root.0, &address, slot.as_ref());
         let mut pool = Pool::new();
-        let mut trouble = None;
+        let mut first_error = None;
         if source.is_node() {
             let slots: Vec<_> = slot.iter().map(Into::into).collect();
             pool.extend(source.proof(number, address.into(), &slots).await?.iter().flat_map(nodes));
@@ -55,7 +55,7 @@ impl<'a> Nodes<'a> {
                         pool.extend(found.proofs.iter().flat_map(nodes));
                         pool.extend(found.witness.iter().flat_map(|witness| &witness.state));
                     }
-                    Err(error) => trouble = trouble.or(Some(error.to_string())),
+                    Err(error) => first_error = first_error.or(Some(error.to_string())),
                 }
             }
             if opening(&pool).is_err() && range.contains(&number) {
@@ -69,8 +69,8 @@ impl<'a> Nodes<'a> {
             Ok(Some(hash)) if hash != block.hash.0 => {
                 format!("its block {number} is {hash}, but {} was yielded", block.hash)
             }
-            _ if source.is_node() => "its answer does not open against the yielded state root".into(),
-            _ => trouble.unwrap_or_else(|| {
+            _ if source.is_node() => "its response does not open against the yielded state root".into(),
+            _ => first_error.unwrap_or_else(|| {
                 "give a node's URL, a proofs file of that block, or the witness of a block that reads it".into()
             }),
         };

@@ -1,6 +1,5 @@
 //! Making a proof, from the yields that an embedded chain has kept and the trie nodes that a source has.
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
 use host_sim::{LocalNode, YieldProof};
 use jam_rollup_eth::{Address, Hash, Word};
 use jam_rollup_service::{
@@ -15,7 +14,12 @@ use super::{
     state::{MESSAGE_PASSER, Opening, SENT, output_root, withdrawal_slot},
     trees::{MmrPath, Path, YieldsPath},
 };
-use crate::{jam::Service, source::Source, text::Hex};
+use crate::{
+    failure::{Context, Result, bail, ensure},
+    jam::Service,
+    source::Source,
+    text::Hex,
+};
 
 /// What to prove.
 #[derive(Clone, Copy, Debug)]
@@ -135,10 +139,11 @@ impl History<'_> {
                 }
             }
         }
-        Err(failure.unwrap_or_else(|| match wanted.zip(previous) {
-            Some((wanted, oldest)) => anyhow!("block {wanted} is before {oldest}, the oldest that was yielded"),
-            None => anyhow!("no final JAM block has yielded a block of rollup {}", Hex(self.rollup)),
-        }))
+        match (failure, wanted.zip(previous)) {
+            (Some(failure), _) => Err(failure),
+            (None, Some((wanted, oldest))) => bail!("block {wanted} is before {oldest}, the oldest that was yielded"),
+            (None, None) => bail!("no final JAM block has yielded a block of rollup {}", Hex(self.rollup)),
+        }
     }
 
     /// The rollup's blocks in one yield, newest first.

@@ -17,17 +17,17 @@ use crate::operator::Event;
 /// A step builds at most one package for each core, and waits for at most one slot.
 const MAX_SILENCE: Duration = Duration::from_secs(300);
 
-type Level = Gauge<u64, AtomicU64>;
+type U64Gauge = Gauge<u64, AtomicU64>;
 
 #[derive(Debug, Default)]
 pub(super) struct Metrics {
-    head: Level,
-    oldest: Level,
-    available: Level,
-    validated: Level,
-    lag: Level,
-    balance: Level,
-    locked: Level,
+    head: U64Gauge,
+    oldest: U64Gauge,
+    available: U64Gauge,
+    validated: U64Gauge,
+    lag: U64Gauge,
+    balance: U64Gauge,
+    locked: U64Gauge,
     packages: Counter,
     blocks: Counter,
     bundle_bytes: Counter,
@@ -42,7 +42,7 @@ pub(super) struct Metrics {
 #[derive(Debug, Default)]
 struct Health {
     last_step: Option<Instant>,
-    trouble: Option<String>,
+    problem: Option<String>,
 }
 
 impl Metrics {
@@ -59,7 +59,7 @@ impl Metrics {
         self.head.set(head);
         self.lag.set(head.saturating_sub(rollup.available));
         self.steps.inc();
-        *self.lock() = Health { last_step: Some(Instant::now()), trouble: rollup.stall.map(|it| it.to_string()) };
+        *self.lock() = Health { last_step: Some(Instant::now()), problem: rollup.stall.map(|it| it.to_string()) };
     }
 
     pub(super) fn steps(&self) -> u64 {
@@ -70,25 +70,25 @@ impl Metrics {
         match event {
             Event::Slot { accumulate_gas, .. } => drop(self.accumulate_gas.inc_by(*accumulate_gas)),
             Event::Resend { .. } => self.fault("resend"),
-            Event::Package(landed) => {
+            Event::Package(package) => {
                 self.packages.inc();
-                self.blocks.inc_by(landed.hashes.len() as u64);
-                self.bundle_bytes.inc_by(landed.cost.bundle_bytes.into());
-                self.refine_gas.inc_by(landed.cost.refine_gas);
-                self.evm_gas.inc_by(landed.evm_gas);
+                self.blocks.inc_by(package.hashes.len() as u64);
+                self.bundle_bytes.inc_by(package.cost.bundle_bytes.into());
+                self.refine_gas.inc_by(package.cost.refine_gas);
+                self.evm_gas.inc_by(package.evm_gas);
             }
         }
     }
 
     pub(super) fn interrupted(&self, error: String) {
         self.fault("node");
-        self.lock().trouble = Some(error);
+        self.lock().problem = Some(error);
     }
 
     /// What is wrong, if anything.
-    pub(super) fn trouble(&self) -> Option<String> {
+    pub(super) fn problem(&self) -> Option<String> {
         let health = self.lock();
-        health.trouble.clone().or_else(|| match health.last_step {
+        health.problem.clone().or_else(|| match health.last_step {
             None => Some("starting".into()),
             Some(at) => (at.elapsed() > MAX_SILENCE).then(|| format!("no step for {} s", at.elapsed().as_secs())),
         })
@@ -97,16 +97,16 @@ impl Metrics {
     /// The OpenMetrics text that Prometheus reads.
     pub(super) fn render(&self) -> String {
         let mut registry = Registry::with_prefix("jam_rollup");
-        for (name, help, level) in [
+        for (name, help, gauge) in [
             ("head_block", "The head of the rollup's node", &self.head),
-            ("oldest_block", "a, the oldest block held", &self.oldest),
-            ("available_block", "b, the newest block that is validated and available", &self.available),
-            ("validated_block", "v, the newest validated block", &self.validated),
-            ("lag_blocks", "The head less b", &self.lag),
-            ("balance", "The rollup's balance, deposits included", &self.balance),
-            ("deposits", "The part of the balance that deposits lock", &self.locked),
+            ("oldest_block", "The oldest block that is held", &self.oldest),
+            ("available_block", "The newest block that is validated and available", &self.available),
+            ("validated_block", "The newest validated block", &self.validated),
+            ("lag_blocks", "How far the newest available block is behind the node's head", &self.lag),
+            ("balance", "The rollup's balance, including storage deposits", &self.balance),
+            ("deposits", "The part of the balance that storage deposits lock", &self.locked),
         ] {
-            registry.register(name, help, level.clone());
+            registry.register(name, help, gauge.clone());
         }
         for (name, help, counter) in [
             ("packages", "Packages with blocks that were accumulated", &self.packages),

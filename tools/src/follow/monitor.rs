@@ -10,7 +10,7 @@ use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
 use super::Metrics;
 
 const MAX_CONNECTIONS: usize = 16;
-/// Each connection gets one answer, within this time.
+/// Each connection gets one response, within this time.
 const MAX_CONNECTION_TIME: Duration = Duration::from_secs(10);
 
 /// Serves in the background for as long as the process runs, and gives the address.
@@ -18,9 +18,9 @@ pub(super) async fn serve(address: SocketAddr, metrics: Arc<Metrics>) -> Result<
     let listener =
         TcpListener::bind(address).await.with_context(|| format!("listening on {address} (see --listen)"))?;
     let address = listener.local_addr()?;
-    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     tokio::spawn(async move {
-        while let Ok(place) = places.clone().acquire_owned().await {
+        while let Ok(permit) = permits.clone().acquire_owned().await {
             let Ok((stream, _)) = listener.accept().await else {
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
@@ -28,26 +28,26 @@ pub(super) async fn serve(address: SocketAddr, metrics: Arc<Metrics>) -> Result<
             let metrics = metrics.clone();
             tokio::spawn(async move {
                 let service = service_fn(|request| {
-                    std::future::ready(Ok::<_, Infallible>(answer(request.uri().path(), &metrics)))
+                    std::future::ready(Ok::<_, Infallible>(respond(request.uri().path(), &metrics)))
                 });
                 let connection =
                     http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(stream), service);
                 timeout(MAX_CONNECTION_TIME, connection).await.ok();
-                drop(place);
+                drop(permit);
             });
         }
     });
     Ok(address)
 }
 
-fn answer(path: &str, metrics: &Metrics) -> Response<String> {
+fn respond(path: &str, metrics: &Metrics) -> Response<String> {
     const PLAIN: &str = "text/plain; charset=utf-8";
-    let (status, kind, body) = match (path, metrics.trouble()) {
+    let (status, kind, body) = match (path, metrics.problem()) {
         ("/metrics", _) => {
             (StatusCode::OK, "application/openmetrics-text; version=1.0.0; charset=utf-8", metrics.render())
         }
         ("/health", None) => (StatusCode::OK, PLAIN, "ok\n".into()),
-        ("/health", Some(trouble)) => (StatusCode::SERVICE_UNAVAILABLE, PLAIN, trouble + "\n"),
+        ("/health", Some(problem)) => (StatusCode::SERVICE_UNAVAILABLE, PLAIN, problem + "\n"),
         _ => (StatusCode::NOT_FOUND, PLAIN, "see /health and /metrics\n".into()),
     };
     Response::builder().status(status).header(CONTENT_TYPE, kind).body(body).expect("the header is well formed")

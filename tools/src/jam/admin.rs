@@ -1,9 +1,8 @@
 //! What JIP-2 leaves to other services: moving money, filling cores' queues and creating services.
 //!
-//! A network does these through its bootstrap service. A simulator without one does them by decree, which
-//! `jam-rollup node` offers as one more RPC method.
+//! A network does these through its bootstrap service. A simulator without one changes its state
+//! directly, which `jam-rollup node` offers as one more RPC method.
 
-use anyhow::{Context, Result};
 use bytes::Bytes;
 use host_sim::LocalNode;
 use jam_rollup_service::{Hash, jam::Memo};
@@ -15,20 +14,23 @@ use jsonrpsee::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::{Jam, Link, local::new_service};
-use crate::text::Hex;
+use super::{Connection, Jam, local::new_service};
+use crate::{
+    failure::{Context, Result},
+    text::Hex,
+};
 
 const METHOD: &str = "jamRollup_decree";
 
 #[derive(Debug, Deserialize, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
-enum Decree {
+enum AdminCall {
     Transfer { to: ServiceId, amount: u64, memo: Hex<Memo>, gas: u64 },
     Authorize { authorizer: Hex, cores: Vec<CoreIndex> },
     Create { code: Hex<Vec<u8>> },
 }
 
-impl Decree {
+impl AdminCall {
     /// Gives the id of a service that it created.
     fn apply(self, node: &LocalNode) -> Result<Option<ServiceId>> {
         node.with(|sim| match self {
@@ -46,12 +48,14 @@ impl Decree {
     }
 }
 
-/// The RPC method by which clients give decrees to a served simulator.
-pub(crate) fn methods(node: LocalNode) -> Result<Methods> {
+/// The RPC method for admin calls to a served simulator.
+pub(super) fn methods(node: LocalNode) -> Result<Methods> {
     let mut module = RpcModule::new(node);
-    module.register_blocking_method(METHOD, |params, node, _| -> Result<_, ErrorObjectOwned> {
-        params.one::<Decree>()?.apply(&node).map_err(|error| ErrorObject::owned(0, format!("{error:#}"), None::<()>))
-    })?;
+    module
+        .register_blocking_method(METHOD, |params, node, _| -> Result<_, ErrorObjectOwned> {
+            params.one::<AdminCall>()?.apply(&node).map_err(|error| ErrorObject::owned(0, error.message, None::<()>))
+        })
+        .map_err(anyhow::Error::from)?;
     Ok(module.into())
 }
 
@@ -60,7 +64,7 @@ impl Jam {
     pub(crate) async fn transfer(&self, to: ServiceId, amount: u64, memo: Memo, gas: u64) -> Result<()> {
         match self.bootstrap() {
             Some(bootstrap) => bootstrap.transfer(self, to, amount, memo, gas).await,
-            None => self.decree(Decree::Transfer { to, amount, memo: Hex(memo), gas }).await.map(drop),
+            None => self.admin_call(AdminCall::Transfer { to, amount, memo: Hex(memo), gas }).await.map(drop),
         }
     }
 
@@ -68,17 +72,27 @@ impl Jam {
     pub async fn authorize(&self, authorizer: Hash, cores: &[CoreIndex]) -> Result<()> {
         match self.bootstrap() {
             Some(bootstrap) => bootstrap.assign(self, authorizer, cores).await,
-            None => self.decree(Decree::Authorize { authorizer: Hex(authorizer), cores: cores.into() }).await.map(drop),
+            None => self
+                .admin_call(AdminCall::Authorize { authorizer: Hex(authorizer), cores: cores.into() })
+                .await
+                .map(drop),
         }
     }
 
+    /// Creates a service that holds the authorizer's code, and then our service. Gives their ids in that order.
+    pub(crate) async fn deploy(&self) -> Result<(ServiceId, ServiceId)> {
+        let host = self.create_service(jam_rollup_programs::AUTHORIZER.into()).await?;
+        Ok((host, self.create_service(jam_rollup_programs::SERVICE.into()).await?))
+    }
+
     /// Creates a service with exactly the balance that its code needs, and waits until that code is final.
-    pub(crate) async fn create_service(&self, code: Bytes) -> Result<ServiceId> {
+    async fn create_service(&self, code: Bytes) -> Result<ServiceId> {
         let id = match self.bootstrap() {
             Some(bootstrap) => bootstrap.create_service(self, &code).await?,
-            None => {
-                self.decree(Decree::Create { code: Hex(code.into()) }).await?.context("the node gave no service id")?
-            }
+            None => self
+                .admin_call(AdminCall::Create { code: Hex(code.into()) })
+                .await?
+                .context("the node gave no service id")?,
         };
         self.wait_for("the new service's code", async |at| {
             let Some(service) = self.node.service_data(at.header_hash, id).await? else { return Ok(false) };
@@ -89,17 +103,17 @@ impl Jam {
     }
 
     fn bootstrap(&self) -> Option<&super::Bootstrap> {
-        match &self.link {
-            Link::Remote { bootstrap, .. } => bootstrap.as_ref(),
-            Link::Embedded(_) => None,
+        match &self.connection {
+            Connection::Remote { bootstrap, .. } => bootstrap.as_ref(),
+            Connection::Embedded(_) => None,
         }
     }
 
-    async fn decree(&self, decree: Decree) -> Result<Option<ServiceId>> {
-        match &self.link {
-            Link::Embedded(node) => decree.apply(node),
-            Link::Remote { client, .. } => {
-                client.call(METHOD, [decree]).await.context("the chain has no bootstrap service, and its node refused")
+    async fn admin_call(&self, call: AdminCall) -> Result<Option<ServiceId>> {
+        match &self.connection {
+            Connection::Embedded(node) => call.apply(node),
+            Connection::Remote { client, .. } => {
+                client.call(METHOD, [call]).await.context("the chain has no bootstrap service, and its node refused")
             }
         }
     }

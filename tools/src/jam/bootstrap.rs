@@ -1,13 +1,16 @@
-//! JAM's bootstrap service, which creates services, moves money and assigns cores on a young network.
+//! JAM's bootstrap service, which creates services, moves money and assigns cores on a new network.
 
-use anyhow::{Context, Result, anyhow, ensure};
 use bytes::Bytes;
 use jam_bootstrap_service_common::{Instruction, Instructions, SERVICE_REGISTRY_KEY, ServiceRegistry};
 use jam_rollup_service::{Hash, MIN_ITEM_GAS, MIN_MEMO_GAS, jam::Memo};
 use jam_std_common::{NodeExt, hash_raw};
-use jam_types::{AuthQueue, Authorizer, CoreIndex, ServiceId, WorkItem, WorkPackage};
+use jam_types::{AuthQueue, Authorizer, CoreIndex, ServiceId, WorkItem};
 
-use super::Jam;
+use super::{
+    Authorization, Jam,
+    tracker::{Submission, Tracker},
+};
+use crate::failure::{Context, Result, ensure};
 
 /// How to reach the bootstrap service.
 #[derive(Clone, Debug)]
@@ -35,17 +38,16 @@ impl Bootstrap {
         self.send(jam, vec![Instruction::Transfer { destination: to, amount, gas_limit: gas, memo: memo.into() }]).await
     }
 
-    /// Replaces the cores' queues. On its own core every other place stays open, or nobody could reach it again.
+    /// Replaces the cores' queues. On its own core every second entry stays open, so that it can still be reached.
     pub(super) async fn assign(&self, jam: &Jam, authorizer: Hash, cores: &[CoreIndex]) -> Result<()> {
         let open = self.open_authorizer().hash(hash_raw);
         for &core in cores {
             let places = (0..jam.parameters.auth_queue_len)
                 .map(|place| if core == self.core && place % 2 == 0 { open } else { authorizer.into() });
-            let queue =
-                AuthQueue::try_from(places.collect::<Vec<_>>()).map_err(|_| anyhow!("a queue of another length"))?;
+            let queue = AuthQueue::try_from(places.collect::<Vec<_>>()).ok().context("a queue of another length")?;
             self.send(jam, vec![Instruction::Assign { core, queue, assigner: self.service }]).await?;
         }
-        // One place moves from queue to pool with each block.
+        // One entry moves from queue to pool with each block.
         jam.next_block().await?;
         jam.next_block().await
     }
@@ -93,16 +95,10 @@ impl Bootstrap {
             import_segments: Default::default(),
             extrinsics: Default::default(),
         };
-        let package = |context| {
-            Ok(WorkPackage {
-                authorization: Default::default(),
-                auth_code_host: self.service,
-                authorizer: self.open_authorizer(),
-                context,
-                items: vec![item.clone()].try_into().map_err(|_| anyhow!("this chain allows no work items"))?,
-            })
-        };
-        let report = jam.run(self.core, &[], package).await.context("instructing the bootstrap service")?;
+        let authorization = Authorization::Open { host: self.service, authorizer: self.open_authorizer() };
+        let submission = Submission::new(self.core, authorization, item, Vec::new());
+        let report = Tracker::new(jam.clone()).submit_and_wait(submission).await;
+        let report = report.context("instructing the bootstrap service")?;
         ensure!(report.results.iter().all(|digest| digest.result.is_ok()), "the bootstrap service failed in refine");
         Ok(())
     }

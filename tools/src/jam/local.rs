@@ -1,8 +1,7 @@
-//! The embedded chain: our blobs on it, and the notes that the tools keep in its state folder.
+//! The embedded chain: our programs on it, and the records that the tools keep in its state folder.
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
 use bytes::Bytes;
 use host_sim::{Config, LocalNode, NewService, Simulator};
 use jam_rollup_service::{Hash, MIN_ITEM_GAS, MIN_MEMO_GAS, wire::Key};
@@ -10,6 +9,7 @@ use jam_std_common::hash_raw;
 use jam_types::ServiceId;
 
 use super::{Jam, Service};
+use crate::failure::{Context, Result};
 
 /// Our service's id on a simulated chain.
 pub const SERVICE: ServiceId = 127;
@@ -27,14 +27,14 @@ pub(crate) enum Access {
 
 /// A service with our minimum gas, and exactly the balance that its code needs.
 pub(super) fn new_service(id: Option<ServiceId>, code: Bytes) -> NewService {
-    // B_S, and the deposit of one preimage request.
+    // B_S, and the storage deposit of one preimage request.
     let balance = 100 + 2 * 10 + 81 + code.len() as u64;
     NewService { id, code, balance, min_item_gas: MIN_ITEM_GAS, min_memo_gas: MIN_MEMO_GAS }
 }
 
-/// Puts this release's blobs on a simulated chain. The service's replaces that of an earlier release. An earlier
+/// Puts this release's programs on a simulated chain. The service's replaces that of an earlier release. An earlier
 /// authorizer stays, since rollups are bound to it.
-pub(crate) fn install(sim: &mut Simulator) -> Result<()> {
+pub(super) fn install(sim: &mut Simulator) -> Result<()> {
     let code = Bytes::from_static(jam_rollup_programs::SERVICE);
     let mut changed = true;
     match sim.best().service(SERVICE)? {
@@ -70,7 +70,7 @@ pub(crate) fn install(sim: &mut Simulator) -> Result<()> {
 }
 
 impl Service {
-    /// Our service on a simulator, which gets this release's blobs.
+    /// Our service on a simulator, which gets this release's programs.
     pub async fn embedded(mut sim: Simulator) -> Result<Self> {
         install(&mut sim)?;
         Self::open(Jam::embedded(LocalNode::new(sim)), SERVICE).await
@@ -102,40 +102,42 @@ impl Service {
 
     /// The rollup that this state folder continues for a chain.
     pub fn rollup_of_chain(&self, chain_id: u64) -> Result<Option<Hash>> {
-        self.jam.note(&chain_note(chain_id))
+        self.jam.user_record(&chain_key(chain_id))
     }
 
     pub(crate) fn set_rollup_of_chain(&self, chain_id: u64, id: &Hash) {
-        self.jam.set_note(&chain_note(chain_id), id);
+        self.jam.set_user_record(&chain_key(chain_id), id);
     }
 
     /// The hash of a block that was validated through this state folder, however long ago it left the window.
     pub(crate) fn remembered_hash(&self, id: &Hash, number: u64) -> Result<Option<Hash>> {
-        self.jam.note(&hash_note(id, number))
+        self.jam.user_record(&hash_key(id, number))
     }
 
     pub(crate) fn remember_hash(&self, id: &Hash, number: u64, hash: &Hash) {
-        self.jam.set_note(&hash_note(id, number), hash);
+        self.jam.set_user_record(&hash_key(id, number), hash);
     }
 }
 
-// The keys of notes start with the version of their format.
-fn chain_note(chain_id: u64) -> Vec<u8> {
+// The keys of records start with the version of their format.
+fn chain_key(chain_id: u64) -> Vec<u8> {
     [&b"1/chain/"[..], &chain_id.to_be_bytes()].concat()
 }
 
-fn hash_note(id: &Hash, number: u64) -> Vec<u8> {
+fn hash_key(id: &Hash, number: u64) -> Vec<u8> {
     [&b"1/hash/"[..], id, &number.to_be_bytes()].concat()
 }
 
 impl Jam {
-    fn note(&self, key: &[u8]) -> Result<Option<Hash>> {
+    fn user_record(&self, key: &[u8]) -> Result<Option<Hash>> {
         let Some(node) = self.local() else { return Ok(None) };
         let value = node.read(|sim| sim.user_get(key))?;
-        value.map(|value| Hash::try_from(&value[..]).context("the state folder holds a damaged note")).transpose()
+        value
+            .map(|value| Hash::try_from(&value[..]).ok().context("the state folder holds a damaged record"))
+            .transpose()
     }
 
-    fn set_note(&self, key: &[u8], value: &Hash) {
+    fn set_user_record(&self, key: &[u8], value: &Hash) {
         if let Some(node) = self.local() {
             node.with(|sim| sim.user_put(key, Bytes::copy_from_slice(value)));
         }

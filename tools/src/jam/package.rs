@@ -1,6 +1,5 @@
 //! Turning a payload into a signed work package.
 
-use anyhow::{Context, Result, anyhow};
 use bytes::Bytes;
 use jam_codec::Encode;
 use jam_rollup_authorizer::{self as authorizer, SigningKey};
@@ -10,10 +9,20 @@ use jam_rollup_service::{
 };
 use jam_std_common::hash_raw;
 use jam_types::{
-    Authorizer, ExtrinsicSpec, ImportSpec, RefineContext, SegmentTreeRoot, ServiceId, WorkItem, WorkPackage,
+    Authorizer, ExtrinsicSpec, ImportSpec, ProtocolParameters, RefineContext, SegmentTreeRoot, ServiceId, WorkItem,
+    WorkPackage,
 };
 
-use super::Deployment;
+use crate::failure::{Context, Result};
+
+/// What a package must know of the service that it is for.
+#[derive(Clone, Debug)]
+pub struct Deployment {
+    pub service: ServiceId,
+    pub code: Bytes,
+    pub code_hash: Hash,
+    pub parameters: ProtocolParameters,
+}
 
 /// What one package carries. Each has a single item, since a core's gas and bytes are the same for one or many.
 #[derive(Clone, Debug)]
@@ -44,8 +53,8 @@ impl Work {
             accumulate_gas_limit: deployment.parameters.max_accumulate_gas - 1,
             export_count: self.exports,
             payload: self.payload.to_bytes().into(),
-            import_segments: imports.try_into().map_err(|_| anyhow!("this chain allows no imports"))?,
-            extrinsics: extrinsics.try_into().map_err(|_| anyhow!("this chain allows too few extrinsics"))?,
+            import_segments: imports.try_into().ok().context("this chain allows no imports")?,
+            extrinsics: extrinsics.try_into().ok().context("this chain allows too few extrinsics")?,
         })
     }
 }
@@ -77,15 +86,40 @@ impl Signer {
 
     /// A signed package.
     pub fn package(&self, context: RefineContext, items: Vec<WorkItem>) -> Result<WorkPackage> {
-        let mut package = WorkPackage {
-            authorization: Default::default(),
-            auth_code_host: self.host,
-            authorizer: self.authorizer(),
-            context,
-            items: items.try_into().map_err(|_| anyhow!("too many items for one package"))?,
-        };
-        let token = authorizer::sign(&package.encode(), &self.key).context("signing a package")?;
+        let mut package = unsigned(self.host, self.authorizer(), context, items)?;
+        let token =
+            authorizer::sign(&package.encode(), &self.key).map_err(anyhow::Error::from).context("signing a package")?;
         package.authorization = token.to_vec().into();
         Ok(package)
     }
+}
+
+/// How a package gets past a core's authorizer.
+#[derive(Clone, Debug)]
+pub(crate) enum Authorization {
+    Signed(Box<Signer>),
+    /// An authorizer that accepts any package, and the service that holds its code.
+    Open {
+        host: ServiceId,
+        authorizer: Authorizer,
+    },
+}
+
+impl Authorization {
+    pub(super) fn package(&self, context: RefineContext, items: Vec<WorkItem>) -> Result<WorkPackage> {
+        match self {
+            Self::Signed(signer) => signer.package(context, items),
+            Self::Open { host, authorizer } => unsigned(*host, authorizer.clone(), context, items),
+        }
+    }
+}
+
+fn unsigned(
+    host: ServiceId,
+    authorizer: Authorizer,
+    context: RefineContext,
+    items: Vec<WorkItem>,
+) -> Result<WorkPackage> {
+    let items = items.try_into().ok().context("too many items for one package")?;
+    Ok(WorkPackage { authorization: Default::default(), auth_code_host: host, authorizer, context, items })
 }

@@ -2,21 +2,23 @@
 
 use std::{sync::Arc, time::Duration};
 
-use anyhow::{Context, Result, anyhow, bail};
 use jam_std_common::{Node, NodeExt, VersionedParameters};
 use jsonrpsee::{
     core::{ClientError, client::ClientT, traits::ToRpcParams},
     http_client::HttpClient,
-    ws_client::{WsClient, WsClientBuilder},
+    ws_client::WsClient,
 };
 use serde::de::DeserializeOwned;
-use url::Url;
 
-use super::{Bootstrap, Jam, Link};
+use super::{Bootstrap, Connection, Jam};
+use crate::{
+    failure::{Context, Result},
+    rpc::{self, Endpoint},
+};
 
 /// A full bundle in base64, with room to spare.
 const MAX_MESSAGE_BYTES: u32 = 64 << 20;
-/// A node may run refine before it answers a submission.
+/// A node may run refine before it responds to a submission.
 const TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Where a JAM node is, and how its chain creates services and moves money.
@@ -49,36 +51,28 @@ impl Client {
 impl Jam {
     /// Connects to a node. Messages name only its host and port, since the rest of a URL may be a token.
     pub async fn connect(remote: &Remote) -> Result<Self> {
-        let url = match remote.url.strip_prefix("env:") {
-            Some(name) => std::env::var(name).map_err(|_| anyhow!("the variable {name} is not set"))?,
-            None => remote.url.clone(),
-        };
-        let url = Url::parse(url.trim()).context("the JAM node's address is not a URL")?;
-        let name = url.origin().ascii_serialization();
-        Self::greet(&url, &remote.bootstrap).await.with_context(|| format!("the JAM node at {name}"))
+        let endpoint = Endpoint::parse(&remote.url).map_err(anyhow::Error::from).context("--jam")?;
+        Self::open(&endpoint, &remote.bootstrap).await.with_context(|| format!("the JAM node at {endpoint}"))
     }
 
-    async fn greet(url: &Url, bootstrap: &Bootstrap) -> Result<Self> {
-        let (node, client): (Arc<dyn Node>, _) = match url.scheme() {
-            "http" | "https" => {
-                let builder = HttpClient::builder().max_request_size(MAX_MESSAGE_BYTES);
-                let builder = builder.max_response_size(MAX_MESSAGE_BYTES).request_timeout(TIMEOUT);
-                let client = Arc::new(builder.build(url)?);
-                (client.clone(), Client::Http(client))
-            }
-            "ws" | "wss" => {
-                let builder = WsClientBuilder::new().max_request_size(MAX_MESSAGE_BYTES);
-                let builder = builder.max_response_size(MAX_MESSAGE_BYTES).request_timeout(TIMEOUT);
-                let client = Arc::new(builder.build(url).await?);
-                (client.clone(), Client::WebSocket(client))
-            }
-            _ => bail!("its URL must start with ws, wss, http or https"),
+    async fn open(endpoint: &Endpoint, bootstrap: &Bootstrap) -> Result<Self> {
+        let limits = rpc::Limits {
+            timeout: TIMEOUT,
+            max_request_bytes: MAX_MESSAGE_BYTES,
+            max_response_bytes: MAX_MESSAGE_BYTES,
+        };
+        let (node, client): (Arc<dyn Node>, _) = if endpoint.is_websocket() {
+            let client = Arc::new(rpc::websocket(endpoint, limits).await?);
+            (client.clone(), Client::WebSocket(client))
+        } else {
+            let client = Arc::new(rpc::http(endpoint, limits)?);
+            (client.clone(), Client::Http(client))
         };
         let VersionedParameters::V1(parameters) = node.parameters().await?;
         // jam-types sizes its collections by these, for the whole process.
-        parameters.apply().map_err(|cause| anyhow!("its parameters are inconsistent: {cause}"))?;
+        parameters.apply().map_err(|cause| anyhow::anyhow!("its parameters are inconsistent: {cause}"))?;
         let best = node.best_block().await?.header_hash;
         let bootstrap = node.service_data(best, bootstrap.service).await?.map(|_| bootstrap.clone());
-        Ok(Self { node, parameters, link: Link::Remote { client, bootstrap } })
+        Ok(Self { node, parameters, connection: Connection::Remote { client, bootstrap } })
     }
 }

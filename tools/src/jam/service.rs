@@ -1,26 +1,19 @@
-//! Our service on a chain: funding, registering and closing rollups.
+//! Our service on a chain: its code, its authorizer, and payments to it.
 
-use anyhow::{Context, Result, bail, ensure};
 use bytes::Bytes;
 use jam_rollup_authorizer::SigningKey;
 use jam_rollup_service::{
     Hash, MIN_MEMO_GAS, storage_deposit,
-    wire::{Account, Action, Config, Outcome, Output, Rollup, Versioned, funding_memo},
+    wire::{Config, Outcome, Output, Versioned, funding_memo},
 };
 use jam_std_common::{BlockDesc, NodeExt, WorkReport, hash_raw};
-use jam_types::{CoreIndex, ProtocolParameters, ServiceId};
+use jam_types::ServiceId;
 
-use super::{Jam, Signer, Storage, Work};
-use crate::text::Hex;
-
-/// What a package must know of the service that it is for.
-#[derive(Clone, Debug)]
-pub struct Deployment {
-    pub service: ServiceId,
-    pub code: Bytes,
-    pub code_hash: Hash,
-    pub parameters: ProtocolParameters,
-}
+use super::{Deployment, Jam, Signer, Storage};
+use crate::{
+    failure::{Context, Failure, Result, bail, ensure},
+    text::Hex,
+};
 
 /// A connection to our service.
 #[derive(Clone, Debug)]
@@ -60,7 +53,7 @@ impl Service {
             );
         }
         let wanted = config.map_or(signer.authorizer_hash(), |config| config.authorizer);
-        // Any service that has the authorizer as its own code will do: that code cannot forget itself.
+        // Any service that has the authorizer as its own code will do: a service that runs that code never forgets it.
         let (node, at) = (&self.jam.node, self.jam.node.finalized_block().await?.header_hash);
         for host in node.list_services(at).await? {
             let Some(service) = node.service_data(at, host).await? else { continue };
@@ -76,7 +69,7 @@ impl Service {
 
     /// Pays into a rollup's balance, and waits until that is final.
     pub async fn fund(&self, id: &Hash, amount: u64) -> Result<()> {
-        let balance = async |at| Ok::<_, anyhow::Error>(self.at(at).account(id).await?.map(|it| it.balance()));
+        let balance = async |at| Ok::<_, Failure>(self.at(at).account(id).await?.map(|it| it.balance()));
         let before = balance(self.jam.node.finalized_block().await?).await?;
         ensure!(amount > 0, "the amount is zero");
         ensure!(
@@ -86,31 +79,6 @@ impl Service {
         );
         self.jam.transfer(self.deployment.service, amount, funding_memo(id), MIN_MEMO_GAS).await?;
         self.jam.wait_for("the payment to arrive", async |at| Ok(balance(at).await? != before)).await
-    }
-
-    /// Registers a rollup, first paying whatever its balance lacks of the registration's deposit plus `spare`.
-    /// Repeating this changes nothing.
-    pub async fn register(&self, signer: &Signer, config: &Config, core: CoreIndex, spare: u64) -> Result<Rollup> {
-        let id = config.id();
-        let balance = match self.finalized().await?.account(&id).await? {
-            Some(Account::Registered(rollup)) => return Ok(rollup),
-            account => account.map_or(0, |account| account.balance()),
-        };
-        let wanted = storage_deposit::registration(config.to_bytes().len()).saturating_add(spare);
-        if balance < wanted {
-            self.fund(&id, wanted - balance).await?;
-        }
-        self.act(signer, config, core, Action::Register).await
-    }
-
-    /// Sends an action that needs no data, and gives the rollup after it.
-    pub async fn act(&self, signer: &Signer, config: &Config, core: CoreIndex, action: Action) -> Result<Rollup> {
-        let item = Work::bare(config, action).item(&self.deployment)?;
-        let report = self.jam.run(core, &[], |context| signer.package(context, vec![item.clone()])).await?;
-        if let Outcome::Refused(fault) = outcome(&report)? {
-            bail!("the service refused the package: {fault}");
-        }
-        self.finalized().await?.rollup(&config.id()).await
     }
 }
 

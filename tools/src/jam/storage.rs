@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use crate::text::Hex;
-use anyhow::{Context, Result, bail, ensure};
 use bytes::Bytes;
 use jam_rollup_eth::{Block, Header, ordered_root};
 use jam_rollup_service::{
@@ -11,8 +9,18 @@ use jam_rollup_service::{
     jam::SEGMENT_LEN,
     wire::{Account, BlockRecord, BlockSummary, Config, Data, Key, PendingRemoval, Preimage, Rollup, Versioned},
 };
-use jam_std_common::{BlockDesc, Node};
+use jam_std_common::{BlockDesc, Node, NodeExt, ServiceActivityRecord};
 use jam_types::{ServiceId, Slot};
+
+use crate::{
+    failure::{Context, Result, ensure},
+    text::Hex,
+};
+
+/// Whether a preimage request with this history is available. JAM adds a slot at each change between the two states.
+pub(crate) fn is_available(history: Option<&[Slot]>) -> bool {
+    matches!(history, Some([_] | [_, _, _]))
+}
 
 /// The service's state at one JAM block.
 #[derive(Clone, Copy)]
@@ -34,10 +42,15 @@ impl Storage<'_> {
     }
 
     pub async fn rollup(&self, id: &Hash) -> Result<Rollup> {
-        match self.account(id).await? {
-            Some(Account::Registered(rollup)) => Ok(rollup),
-            _ => bail!(self.unregistered(id)),
-        }
+        self.registered(id).await?.with_context(|| self.unregistered(id))
+    }
+
+    /// The rollup with this id, if it is registered.
+    pub async fn registered(&self, id: &Hash) -> Result<Option<Rollup>> {
+        Ok(match self.account(id).await? {
+            Some(Account::Registered(rollup)) => Some(rollup),
+            Some(Account::Pending { .. }) | None => None,
+        })
     }
 
     pub async fn config(&self, id: &Hash) -> Result<Config> {
@@ -46,15 +59,21 @@ impl Storage<'_> {
         Ok(config)
     }
 
-    /// The record of a block in `a..=v`.
+    /// The record of a block from the oldest to the newest validated one.
     pub async fn block(&self, id: &Hash, number: u64) -> Result<Option<BlockRecord>> {
         self.get(Key::block(id, number)).await
     }
 
-    /// The slot from which a look would return a deposit, if one is waiting.
+    /// The slot from which maintenance would return a storage deposit, if one is waiting.
     pub async fn next_deposit_due(&self, id: &Hash, rollup: &Rollup, turnaround: Slot) -> Result<Option<Slot>> {
         let head: Option<PendingRemoval> = self.get(Key::removal(id, rollup.removals.head)).await?;
         Ok(head.map(|head| head.slot.saturating_add(turnaround).saturating_add(1)))
+    }
+
+    /// What the service did in this block.
+    pub async fn activity(&self) -> Result<ServiceActivityRecord> {
+        let statistics = self.node.statistics(self.at.header_hash).await?;
+        Ok(statistics.services.get(&self.service).cloned().unwrap_or_default())
     }
 
     /// The slots of a request's history, as in the paper.
@@ -64,7 +83,7 @@ impl Storage<'_> {
 
     /// Whether a preimage is available, and so visible to a package with this block as its lookup anchor.
     pub async fn is_available(&self, preimage: &Preimage) -> Result<bool> {
-        Ok(matches!(self.request(preimage).await?.as_deref(), Some([_] | [_, _, _])))
+        Ok(is_available(self.request(preimage).await?.as_deref()))
     }
 
     /// Whether all of a block's preimages are available.
@@ -77,7 +96,7 @@ impl Storage<'_> {
         Ok(true)
     }
 
-    /// Whether a look would move `b`.
+    /// Whether maintenance would make another block available.
     pub async fn can_advance(&self, id: &Hash, rollup: &Rollup) -> Result<bool> {
         match self.block(id, rollup.available + 1).await? {
             Some(record) => self.has_data(&record).await,
@@ -117,7 +136,8 @@ impl Storage<'_> {
     async fn segments(&self, record: &BlockRecord, offset: usize, len: usize) -> Result<Bytes> {
         let location = record.location.context("its record names no segments")?;
         let indices = (offset / SEGMENT_LEN..(offset + len).div_ceil(SEGMENT_LEN)).map(u16::try_from);
-        let segments = self.node.fetch_segments(location.segment_root.into(), indices.collect::<Result<_, _>>()?).await;
+        let indices = indices.collect::<Result<_, _>>().ok().context("its record names segments that cannot exist")?;
+        let segments = self.node.fetch_segments(location.segment_root.into(), indices).await;
         let segments = segments.with_context(|| format!("its segments are kept until slot {}", location.until))?;
         let bytes = segments.iter().flat_map(|segment| segment[..].iter().copied());
         Ok(bytes.skip(offset % SEGMENT_LEN).take(len).collect())

@@ -13,14 +13,14 @@ pub enum Event {
     /// The rollup after a JAM block, if it was registered by then, and the accumulate gas that the service used in it.
     Slot { slot: Slot, rollup: Option<Box<Rollup>>, accumulate_gas: u64 },
     /// A package with blocks was refined and accumulated.
-    Package(Box<Landed>),
-    /// Packages were lost or not taken, and their blocks will be sent again.
+    Package(Box<AccumulatedPackage>),
+    /// Packages were lost or not accepted, and their blocks will be sent again.
     Resend { from: u64, reason: String },
 }
 
-/// A package that has had its effect.
+/// A package with blocks, once its accumulation is final.
 #[derive(Clone, Debug)]
-pub struct Landed {
+pub struct AccumulatedPackage {
     pub cost: PackageCost,
     pub package: Arc<WorkPackage>,
     pub extrinsics: Vec<Bytes>,
@@ -30,9 +30,9 @@ pub struct Landed {
     pub slots: u32,
     pub evm_gas: u64,
     /// What its blocks lock.
-    pub deposit: u64,
-    /// Of its first block and its last.
-    pub timestamps: (u64, u64),
+    pub storage_deposit: u64,
+    /// Of its first block and its last, if it completes any.
+    pub timestamps: Option<(u64, u64)>,
 }
 
 /// What a package took of a core.

@@ -2,6 +2,7 @@
 //!
 //! A package is run again with its call stack sampled at even steps of gas. Totals are exact; shares are estimates.
 
+mod blocks;
 mod flame;
 
 mod group;
@@ -22,7 +23,7 @@ use anyhow::Result;
 use host_sim::{Backend, LocalNode, Observe, RefineCase, Refined, Run};
 use serde::Serialize;
 
-use crate::operator::Landed;
+use crate::operator::AccumulatedPackage;
 
 /// How many samples a package gets when no interval is chosen. A share is then good to about half a percent.
 const SAMPLES: u64 = 20_000;
@@ -51,17 +52,17 @@ pub struct FunctionGas {
 }
 
 impl Profile {
-    /// Adds a package that has just landed on the embedded chain. Without an `interval`, one is chosen to suit it.
-    pub fn add_landed(
+    /// Adds a package that has just been accumulated on the embedded chain. Without an `interval`, one is chosen to suit it.
+    pub fn add_package(
         &mut self,
         node: &LocalNode,
-        landed: &Landed,
+        accumulated: &AccumulatedPackage,
         symbols: &Symbols,
         interval: Option<NonZeroU64>,
     ) -> Result<()> {
-        symbols.require(&landed.package)?;
-        let observe = sampling(interval, landed.cost.refine_gas);
-        self.add(node.read(|sim| sim.dry_run(0, &landed.package, &landed.extrinsics, observe))?, symbols);
+        symbols.require(&accumulated.package)?;
+        let observe = sampling(interval, accumulated.cost.refine_gas);
+        self.add(node.read(|sim| sim.dry_run(0, &accumulated.package, &accumulated.extrinsics, observe))?, symbols);
         Ok(())
     }
 

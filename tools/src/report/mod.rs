@@ -4,11 +4,11 @@ mod chart;
 mod page;
 mod sizing;
 
-use anyhow::Result;
 use jam_types::ProtocolParameters;
 use sizing::Load;
 
 use crate::{
+    failure::Result,
     jam::Jam,
     operator::Event,
     profile::{Profile, Symbols},
@@ -34,12 +34,12 @@ impl Default for Report {
 
 impl Report {
     pub(crate) fn record(&mut self, jam: &Jam, event: &Event) -> Result<()> {
-        let Event::Package(landed) = event else { return Ok(()) };
+        let Event::Package(package) = event else { return Ok(()) };
         self.parameters = jam.parameters;
-        self.load.add(landed);
+        self.load.add(package);
         match jam.local() {
             Some(node) if self.profile.packages() < MAX_PROFILED => {
-                self.profile.add_landed(node, landed, &Symbols::embedded()?, None)
+                self.profile.add_package(node, package, &Symbols::embedded()?, None).map_err(Into::into)
             }
             _ => Ok(()),
         }

@@ -5,9 +5,9 @@ use std::fmt::{self, Display, Formatter};
 use super::{Report, chart::Chart};
 use crate::{
     failure::Status,
-    terms::word,
+    rollup::Span,
     text::{Hex, count, escape, grouped},
-    validate::{Span, Verdict},
+    validate::Verdict,
 };
 
 /// A longer run lists its first and last packages.
@@ -67,7 +67,12 @@ impl Page<'_> {
     fn meaning(&self, f: &mut Formatter<'_>) -> fmt::Result {
         if let Some(fault) = &self.verdict.fault {
             let place = fault.block.map(|block| format!(" at block {block}")).unwrap_or_default();
-            writeln!(f, r#"<p class="fault"><b>Fault{place}</b> ({}): {}</p>"#, fault.kind, escape(&fault.message))?;
+            writeln!(
+                f,
+                r#"<p class="fault"><b>Fault{place}</b> ({}): {}</p>"#,
+                fault.kind.name(),
+                escape(&fault.message)
+            )?;
         }
         let (Some(blocks), Some((established, open))) = (self.verdict.validated, self.verdict.meaning()) else {
             return writeln!(f, "<p>This run validated no block.</p>");
@@ -82,11 +87,11 @@ impl Page<'_> {
         else {
             return Ok(());
         };
-        let (mode, availability, checkpoint) = (word(mode), word(availability), config.checkpoint);
+        let checkpoint = config.checkpoint;
         let mut rows = vec![
             ("Rollup", format!("<code>{}</code>", Hex(config.id()))),
             (
-                "Terms",
+                "Configuration",
                 format!(
                     "chain {}, {mode} mode, availability {availability}, window {}",
                     config.chain_id, config.window
@@ -161,7 +166,7 @@ take {} accumulate gas.</p><div class="scroll"><table id="packages"><tr><th>Bloc
         for (group, gas) in profile.groups() {
             writeln!(f, "<tr><td>{group}</td><td>{}</td>{}</tr>", grouped(gas), Share::of(gas, profile.gas()))?;
         }
-        f.write_str("</table><details><summary>The dearest functions</summary><table>")?;
+        f.write_str("</table><details><summary>The most expensive functions</summary><table>")?;
         for function in profile.functions().iter().take(FUNCTIONS) {
             let (name, share) = (escape(&function.name), Share::of(function.own_gas, profile.gas()));
             writeln!(f, "<tr><td><code>{name}</code></td><td>{}</td>{share}</tr>", grouped(function.own_gas))?;
@@ -172,8 +177,8 @@ take {} accumulate gas.</p><div class="scroll"><table id="packages"><tr><th>Bloc
     fn timeline(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(
             f,
-            r#"<h2>The window over JAM's slots</h2><p class="note"><b class="v">v</b> is the newest validated block,
-<b class="b">b</b> the newest that is also available, and <b class="a">a</b> the oldest held.</p>{}"#,
+            r#"<h2>The window over JAM's slots</h2><p class="note">The newest <b class="validated">validated</b> block,
+the newest that is also <b class="available">available</b>, and the <b class="oldest">oldest</b> that is held.</p>{}"#,
             Chart(&self.verdict.timeline),
         )
     }
@@ -187,7 +192,7 @@ take {} accumulate gas.</p><div class="scroll"><table id="packages"><tr><th>Bloc
         let cores = sizing.cores.iter().map(|limit| limit.1).fold(0.0, f64::max).ceil().max(1.0);
         writeln!(
             f,
-            r#"<p><b>{}</b> and a deposit of about <b>{}</b>, if it goes on as in this run, with a block every {:.2} s.
+            r#"<p><b>{}</b> and a storage deposit of about <b>{}</b>, if it goes on as in this run, with a block every {:.2} s.
 The shares are of one core.</p><table id="cores" class="wide">"#,
             count(cores as u64, "core"),
             grouped(sizing.held.saturating_add(sizing.leaving)),
@@ -199,7 +204,7 @@ The shares are of one core.</p><table id="cores" class="wide">"#,
         writeln!(
             f,
             r#"</table><p class="note">Of the deposit, {} is for the window and the code cache, and {} for blocks that have
-left the window and wait for their second forget. Availability <code>segments</code> needs none for data.</p>"#,
+left the window and that JAM has yet to remove. Availability <code>segments</code> needs none for data.</p>"#,
             grouped(sizing.held),
             grouped(sizing.leaving),
         )

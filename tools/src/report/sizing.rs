@@ -1,4 +1,4 @@
-//! The cores and the deposit that a chain would need if it went on as in this run.
+//! The cores and the storage deposit that a chain would need if it went on as in this run.
 
 use jam_rollup_service::{
     MAX_BLOCKS_PER_ITEM, storage_deposit,
@@ -6,15 +6,15 @@ use jam_rollup_service::{
 };
 use jam_types::ProtocolParameters;
 
-use crate::operator::Landed;
+use crate::operator::AccumulatedPackage;
 
-/// What the packages that were validated whole came to.
+/// Totals over the packages whose blocks were all validated.
 #[derive(Debug, Default)]
 pub(super) struct Load {
     blocks: u64,
     gas: u64,
     bytes: u64,
-    deposit: u64,
+    storage_deposit: u64,
     /// Of the first block and the last.
     timestamps: Option<(u64, u64)>,
 }
@@ -31,14 +31,14 @@ pub(super) struct Sizing {
 }
 
 impl Load {
-    pub(super) fn add(&mut self, landed: &Landed) {
-        let blocks = landed.cost.last - landed.cost.first + 1;
-        if landed.hashes.len() as u64 == blocks {
+    pub(super) fn add(&mut self, package: &AccumulatedPackage) {
+        let blocks = package.cost.last - package.cost.first + 1;
+        if let Some((first, last)) = package.timestamps.filter(|_| package.hashes.len() as u64 == blocks) {
             self.blocks += blocks;
-            self.gas += landed.cost.refine_gas;
-            self.bytes += u64::from(landed.cost.bundle_bytes);
-            self.deposit += landed.deposit;
-            self.timestamps = Some((self.timestamps.unwrap_or(landed.timestamps).0, landed.timestamps.1));
+            self.gas += package.cost.refine_gas;
+            self.bytes += u64::from(package.cost.bundle_bytes);
+            self.storage_deposit += package.storage_deposit;
+            self.timestamps = Some((self.timestamps.map_or(first, |earlier| earlier.0), last));
         }
     }
 
@@ -51,7 +51,7 @@ impl Load {
         };
         let blocks_a_slot = Some(f64::from(parameters.slot_period_sec) / block_seconds).filter(|it| it.is_finite())?;
         let share = |total: u64, limit: f64| total as f64 / self.blocks as f64 * blocks_a_slot / limit;
-        let block_deposit = self.deposit as f64 / self.blocks as f64;
+        let block_deposit = self.storage_deposit as f64 / self.blocks as f64;
         let preimage_deposit = block_deposit - storage_deposit::block(std::iter::empty()) as f64;
         let window = block_deposit * (f64::from(config.window) + 1.0);
         Some(Sizing {
@@ -91,7 +91,7 @@ mod tests {
             blocks: 4,
             gas: 10_000_000_000,
             bytes: 0,
-            deposit: 4 * (record + 1000),
+            storage_deposit: 4 * (record + 1000),
             timestamps: Some((100, 106)),
         };
         let sizing = load.sizing(&config, &ProtocolParameters::full()).unwrap();

@@ -23,7 +23,7 @@ pub struct RollupBlock {
     pub origin: String,
 }
 
-/// An `eth_getProof` answer, as given: an absent account may have zero hashes or the empty ones.
+/// An `eth_getProof` response, as given: an absent account may have zero hashes or the empty ones.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AccountProof {
     pub address: Address,
@@ -36,7 +36,7 @@ pub struct AccountProof {
     pub slots: Vec<SlotProof>,
 }
 
-/// One entry of an answer's `storageProof`.
+/// One entry of a response's `storageProof`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SlotProof {
     /// Padded to 32 bytes, and not hashed.
@@ -46,7 +46,7 @@ pub struct SlotProof {
     pub nodes: Vec<Bytes>,
 }
 
-/// A `debug_executionWitness` answer, whichever shape it had.
+/// A `debug_executionWitness` response, whichever shape it had.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Witness {
     /// Nodes of the state trie and the storage tries, in any order.

@@ -2,61 +2,8 @@
 
 use std::fmt;
 
-/// The cause of a [`SourceError`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// The list of sources cannot be used as it is.
-    Usage,
-    /// A file cannot be read, is cut short, or is not JSON.
-    Unreadable,
-    /// JSON that lacks a field, or has one that cannot be decoded.
-    Malformed,
-    /// A limit on size or nesting was passed.
-    Limit,
-    /// A header does not hash to the hash stated with it.
-    HashMismatch,
-    /// Two different blocks have one number, or two chains are named.
-    Conflict,
-    /// No file holds the block.
-    Gap,
-    /// The body is needed and was not given.
-    NoBody,
-    /// The body is needed and has a transaction of a type that cannot be encoded.
-    UnknownTransaction,
-    /// A witness is needed and cannot be had.
-    NoWitness,
-    /// The node does not have the block yet, or has replaced it.
-    Behind,
-    /// The node is unreachable, slow or overloaded.
-    Unavailable,
-    /// The node no longer has the state of the block.
-    Pruned,
-    /// The node refuses the request.
-    Refused,
-}
-
-impl ErrorKind {
-    /// A short name that scripts may rely on.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Usage => "usage",
-            Self::Unreadable => "unreadable",
-            Self::Malformed => "malformed",
-            Self::Limit => "limit",
-            Self::HashMismatch => "hash-mismatch",
-            Self::Conflict => "conflict",
-            Self::Gap => "gap",
-            Self::NoBody => "no-body",
-            Self::UnknownTransaction => "unknown-transaction",
-            Self::NoWitness => "no-witness",
-            Self::Behind => "node-behind",
-            Self::Unavailable => "node-unavailable",
-            Self::Pruned => "pruned",
-            Self::Refused => "node-refused",
-        }
-    }
-}
+pub use crate::failure::ErrorKind;
+use crate::{failure::Failure, json_scan::ShapeError, rpc::InvalidUrl};
 
 /// An error whose text names the file or node, the block and the cause.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -71,7 +18,7 @@ pub struct SourceError {
 impl SourceError {
     /// Whether the same request may succeed later. The source has already tried several times.
     pub fn is_transient(&self) -> bool {
-        matches!(self.kind, ErrorKind::Behind | ErrorKind::Unavailable)
+        self.kind.is_retryable()
     }
 
     pub(super) fn new(kind: ErrorKind, cause: impl Into<String>) -> Self {
@@ -118,13 +65,22 @@ impl fmt::Display for SourceError {
 
 impl std::error::Error for SourceError {}
 
-pub(super) type Result<T> = std::result::Result<T, SourceError>;
-
-/// Outside text made fit for a message: short, and without the control characters that steer a terminal.
-pub(super) fn excerpt(text: &str, length: usize) -> String {
-    let mut short: String = text.chars().take(length).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    if text.chars().nth(length).is_some() {
-        short.push_str("...");
+impl From<ShapeError> for SourceError {
+    fn from(error: ShapeError) -> Self {
+        Self::new(ErrorKind::Limit, error.to_string())
     }
-    short
 }
+
+impl From<InvalidUrl> for SourceError {
+    fn from(error: InvalidUrl) -> Self {
+        Self::new(ErrorKind::Usage, error.to_string())
+    }
+}
+
+impl From<SourceError> for Failure {
+    fn from(error: SourceError) -> Self {
+        Self { block: error.block, kind: error.kind, message: error.to_string() }
+    }
+}
+
+pub(super) type Result<T> = std::result::Result<T, SourceError>;

@@ -7,6 +7,9 @@ use std::{ffi::OsStr, fmt::Debug, ops::RangeInclusive, path::PathBuf, sync::Arc}
 use alloy_primitives::{Address, B256, Bytes};
 use async_trait::async_trait;
 use jam_rollup_op::ChainRules;
+use jam_rollup_service::wire::{Availability, Config, Mode};
+
+use crate::rpc::{Endpoint, Options};
 
 mod block;
 pub use block::{AccountProof, RollupBlock, SlotProof, Witness};
@@ -19,28 +22,40 @@ pub use error::{ErrorKind, SourceError};
 mod files;
 pub(crate) use files::read_text;
 
-mod node;
-use node::{Endpoint, Node};
+mod head;
+pub use head::Head;
 
-mod options;
-pub use options::{Head, Options};
+mod node;
+use node::Node;
 
 mod save;
 
 mod traces;
 pub use traces::{TouchedKeys, touched_keys};
 
-/// What the caller will do with a block.
+/// Which of a block's data the caller needs.
 #[derive(Clone, Debug)]
 pub enum BlockData {
-    /// Check its proofs, and its body if `body` is set.
+    /// Its proofs, and its body if `body` is set.
     Proofs { body: bool },
-    /// Execute it: the body, the parent's header and a witness are all needed.
+    /// All that execution takes: the body, the parent's header and a witness.
     /// The rules let a source find out what a witness from a node still lacks.
     Execute(Arc<ChainRules>),
 }
 
 impl BlockData {
+    /// What a rollup with this configuration needs.
+    pub fn for_rollup(config: &Config) -> Self {
+        Self::new(&config.mode, config.availability)
+    }
+
+    pub(crate) fn new(mode: &Mode, availability: Availability) -> Self {
+        match mode {
+            Mode::Proofs => Self::Proofs { body: availability != Availability::Headers },
+            Mode::Execute(rules) => Self::Execute(Arc::new(rules.clone())),
+        }
+    }
+
     fn body(&self) -> bool {
         !matches!(self, Self::Proofs { body: false })
     }
@@ -67,14 +82,14 @@ pub trait Source: Debug + Send + Sync {
     /// What the user should know although it is no error, such as files that were passed over.
     fn notices(&self) -> &[String];
 
-    /// The blocks on offer. For files this includes those that are missing or unreadable, so that asking
+    /// The blocks that the source has. For files this includes those that are missing or unreadable, so that asking
     /// for each in turn meets every error. For a node it is `1..=head`, read afresh.
     async fn range(&self, head: Head) -> Result<RangeInclusive<u64>, SourceError>;
 
-    /// What the source can give for `blocks`. A node is asked what it offers for the first of them.
+    /// What the source can give for `blocks`. A node is tested on the first of them.
     async fn capabilities(&self, blocks: RangeInclusive<u64>) -> Result<Capabilities, SourceError>;
 
-    /// A block with all that `need` asks for, and whatever proofs and witness the source has besides.
+    /// A block with all that `data` asks for, and whatever proofs and witness the source has besides.
     async fn block(&self, number: u64, data: &BlockData) -> Result<RollupBlock, SourceError>;
 
     /// The hash of the block that now has this number, if there is one.
@@ -94,7 +109,7 @@ pub trait Source: Debug + Send + Sync {
 /// Opens files and folders, or one node. A node is named by its URL, or by `env:NAME` if a variable holds that.
 pub async fn open(sources: &[impl AsRef<OsStr>], options: &Options) -> Result<Arc<dyn Source>, SourceError> {
     for source in sources {
-        match Endpoint::parse(&source.as_ref().to_string_lossy())? {
+        match Endpoint::unless_path(&source.as_ref().to_string_lossy())? {
             Some(endpoint) if sources.len() == 1 => return Ok(Arc::new(Node::open(endpoint, options).await?)),
             Some(_) => return Err(SourceError::new(ErrorKind::Usage, "a node must be the only source")),
             None => {}

@@ -19,7 +19,7 @@ pub struct TouchedKeys {
     pub names_slots: bool,
 }
 
-/// Reads files that hold answers of the prestate tracer, the call tracer or `trace_block`.
+/// Reads files that hold responses of the prestate tracer, the call tracer or `trace_block`.
 pub fn touched_keys(paths: &[impl AsRef<Path>]) -> Result<TouchedKeys, SourceError> {
     let mut touched = Touched::default();
     for path in paths {
@@ -31,7 +31,7 @@ pub fn touched_keys(paths: &[impl AsRef<Path>]) -> Result<TouchedKeys, SourceErr
     Ok(TouchedKeys { accounts, names_slots: !touched.calls_only })
 }
 
-/// A recording may keep the request or the receipts beside the answer, and the answer in its envelope.
+/// A recording may keep the request or the receipts beside the response, and the response in its envelope.
 fn unwrap(json: Json<'_>) -> Json<'_> {
     ["response", "result", "traces"]
         .iter()

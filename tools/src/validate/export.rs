@@ -6,12 +6,15 @@ use std::{
     path::Path,
 };
 
-use anyhow::{Context, Result};
 use host_sim::{CaptureKind, LocalNode};
 use jam_codec::Encode;
 use jam_std_common::hash_raw;
 
-use crate::{jam::Jam, operator::Landed};
+use crate::{
+    failure::{Context, Result},
+    jam::Jam,
+    operator::AccumulatedPackage,
+};
 
 pub(super) struct Export<'a> {
     folder: &'a Path,
@@ -27,12 +30,12 @@ impl<'a> Export<'a> {
     }
 
     /// Writes a package's two runs, and drops those of packages without blocks.
-    pub(super) fn write(&self, landed: &Landed) -> Result<()> {
+    pub(super) fn write(&self, accumulated: &AccumulatedPackage) -> Result<()> {
         let captures = self.node.with(|sim| sim.take_captures());
-        let hash = hash_raw(&landed.package.encode()).into();
+        let hash = hash_raw(&accumulated.package.encode()).into();
         for capture in captures.into_iter().filter(|capture| capture.packages == [hash]) {
             let kind = if capture.kind == CaptureKind::Refine { "refine" } else { "accumulate" };
-            let path = self.folder.join(format!("{}.{kind}.json", landed.cost.first));
+            let path = self.folder.join(format!("{}.{kind}.json", accumulated.cost.first));
             let write = || -> Result<()> {
                 let mut file = BufWriter::new(File::create(&path)?);
                 serde_json::to_writer(&mut file, &capture.json)?;

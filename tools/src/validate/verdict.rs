@@ -2,14 +2,14 @@
 
 use std::fmt;
 
-use jam_rollup_service::wire::{BlockId, Config, Rollup};
+use jam_rollup_service::wire::{BlockId, Config};
 use jam_types::{ServiceId, Slot};
 use serde::Serialize;
 
 use crate::{
     failure::{Failure, Status},
     operator::{Event, PackageCost},
-    terms::{AvailabilityName, ModeName, word},
+    rollup::{AvailabilityName, ModeName, Span},
     text::{Hex, count, grouped},
 };
 
@@ -22,7 +22,7 @@ pub struct Verdict {
     pub chain_id: Option<u64>,
     /// This run's blocks, read back from the service's storage.
     pub validated: Option<Validated>,
-    /// `a` and `b`, likewise.
+    /// The blocks that are held and available, read back in the same way.
     pub available: Option<Span>,
     pub fault: Option<Failure>,
     pub accounts: u64,
@@ -39,7 +39,7 @@ pub struct Verdict {
     #[serde(skip)]
     pub config: Option<Config>,
     #[serde(skip)]
-    pub timeline: Vec<Moment>,
+    pub timeline: Vec<WindowSample>,
 }
 
 /// The blocks that a run validated, with the hashes of the last.
@@ -52,60 +52,51 @@ pub struct Validated {
     pub state_root: Hex,
 }
 
-/// A range of blocks.
-#[derive(Clone, Copy, Debug, Eq, PartialEq, Serialize)]
-pub struct Span {
-    pub first: u64,
-    pub last: u64,
-}
-
-impl Span {
-    /// `a..=b`, unless that is empty.
-    pub fn available(rollup: &Rollup) -> Option<Self> {
-        (rollup.oldest <= rollup.available).then_some(Self { first: rollup.oldest, last: rollup.available })
-    }
-}
-
-impl fmt::Display for Span {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self { first, last } if first == last => write!(f, "block {first}"),
-            Self { first, last } => write!(f, "blocks {first} to {last}"),
-        }
-    }
-}
-
 /// The rollup after a JAM block.
 #[derive(Clone, Copy, Debug)]
-pub struct Moment {
+pub struct WindowSample {
     pub slot: Slot,
-    pub a: u64,
-    pub b: u64,
-    pub v: u64,
+    pub oldest: u64,
+    pub available: u64,
+    pub validated: u64,
 }
 
 impl Verdict {
+    /// The verdict of a run that could not start.
+    pub(crate) fn failed(failure: Failure) -> Self {
+        Self { status: failure.kind.status(), fault: Some(failure), ..Self::default() }
+    }
+
     pub(crate) fn fail(&mut self, failure: Failure) {
-        self.status = failure.status;
+        self.status = failure.kind.status();
         self.fault = Some(failure);
+    }
+
+    pub(super) fn describe(&mut self, service: ServiceId, config: &Config) {
+        self.mode = Some(ModeName::of(&config.mode));
+        self.availability = Some(config.availability.into());
+        self.service = Some(service);
+        self.rollup = Some(Hex(config.id()));
+        self.checkpoint = Some(config.checkpoint);
+        self.config = Some(config.clone());
     }
 
     pub(super) fn record(&mut self, event: &Event) {
         match event {
             Event::Slot { slot, rollup, accumulate_gas } => {
                 self.total_accumulate_gas += accumulate_gas;
-                self.timeline.extend(rollup.as_ref().map(|it| Moment {
+                self.timeline.extend(rollup.as_ref().map(|it| WindowSample {
                     slot: *slot,
-                    a: it.oldest,
-                    b: it.available,
-                    v: it.validated.number,
+                    oldest: it.oldest,
+                    available: it.available,
+                    validated: it.validated.number,
                 }));
             }
-            Event::Package(landed) => {
-                self.packages.push(landed.cost);
-                self.accounts += u64::from(landed.accounts);
-                self.slots += u64::from(landed.slots);
-                self.evm_gas = self.evm_gas.saturating_add(landed.evm_gas);
+            Event::Package(package) => {
+                self.packages.push(package.cost);
+                self.accounts += u64::from(package.accounts);
+                self.slots += u64::from(package.slots);
+                self.evm_gas = self.evm_gas.saturating_add(package.evm_gas);
             }
             Event::Resend { .. } => {}
         }
@@ -146,7 +137,7 @@ impl fmt::Display for Verdict {
         let (Some(mode), Some(chain), Some(checkpoint)) = (self.mode, self.chain_id, self.checkpoint) else {
             return Ok(());
         };
-        writeln!(f, "Rollup       chain {chain}, {} mode, checkpoint at block {}", word(mode), checkpoint.number)?;
+        writeln!(f, "Rollup       chain {chain}, {mode} mode, checkpoint at block {}", checkpoint.number)?;
         if self.skipped > 0 {
             writeln!(f, "Skipped      {} that the rollup already had", count(self.skipped, "block"))?;
         }
@@ -161,7 +152,7 @@ impl fmt::Display for Verdict {
             writeln!(f, "Proved       {} and {}", count(self.accounts, "account"), count(self.slots, "slot"))?;
         }
         if let (Some(span), Some(availability)) = (self.available, self.availability) {
-            writeln!(f, "Available    {span}, as {}", word(availability))?;
+            writeln!(f, "Available    {span}, as {availability}")?;
         }
         if !self.packages.is_empty() {
             self.write_cost(f)?;

@@ -2,14 +2,13 @@
 
 use std::{collections::BTreeMap, fmt::Write, process::ExitCode};
 
-use anyhow::Result;
 use host_sim::{BlockSummary, Exit, Refined, Run, View};
 use jam_types::{ServiceId, WorkError};
 use serde::Serialize;
 
-use super::Args;
 use crate::{
     cli::{print, print_json},
+    failure::Result,
     text::{Hex, count, grouped},
 };
 
@@ -19,14 +18,14 @@ const LEVELS: [&str; 5] = ["error", "warn", "info", "debug", "trace"];
 /// From 2^64 - 1 downward.
 const RESULTS: [&str; 9] = ["NONE", "WHAT", "OOB", "WHO", "FULL", "CORE", "CASH", "LOW", "HUH"];
 
-type Blob = Hex<Vec<u8>>;
+type HexBytes = Hex<Vec<u8>>;
 
 #[derive(Default, Serialize)]
 pub(super) struct Outcome {
     stages: Vec<Stage>,
-    exports: Vec<Blob>,
+    exports: Vec<HexBytes>,
     yields: Vec<(ServiceId, Hex)>,
-    storage: Vec<(ServiceId, Blob, Blob)>,
+    storage: Vec<(ServiceId, HexBytes, HexBytes)>,
 }
 
 #[derive(Serialize)]
@@ -35,7 +34,7 @@ struct Stage {
     entry: &'static str,
     service: Option<ServiceId>,
     result: &'static str,
-    output: Option<Blob>,
+    output: Option<HexBytes>,
     gas: u64,
     logs: Vec<Line>,
     host_calls: Vec<Call>,
@@ -63,7 +62,7 @@ fn register(value: u64) -> String {
     named.map_or_else(|| format!("{value:#x}"), |name| (*name).into())
 }
 
-fn brief(Hex(bytes): &Blob) -> String {
+fn brief(Hex(bytes): &HexBytes) -> String {
     match bytes.get(..SHOWN_BYTES).filter(|_| bytes.len() > SHOWN_BYTES) {
         Some(start) => format!("{}... ({})", Hex(start), count(bytes.len() as u64, "byte")),
         None => Hex(bytes).to_string(),
@@ -148,12 +147,12 @@ impl Outcome {
         })
     }
 
-    pub(super) fn print(&self, args: &Args) -> Result<ExitCode> {
-        if args.json {
+    pub(super) fn print(&self, json: bool, every_call: bool) -> Result<ExitCode> {
+        if json {
             print_json(self)?;
         } else {
             let mut text = String::new();
-            self.stages.iter().try_for_each(|stage| stage.write(&mut text, args.host_calls))?;
+            self.stages.iter().try_for_each(|stage| stage.write(&mut text, every_call))?;
             if !self.exports.is_empty() {
                 writeln!(text, "exported {}", count(self.exports.len() as u64, "segment"))?;
             }

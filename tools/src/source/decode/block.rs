@@ -1,4 +1,4 @@
-//! Headers, and the answer to `eth_getBlockByNumber`.
+//! Headers, and the response to `eth_getBlockByNumber`.
 
 use alloy_primitives::{B256, Bytes, keccak256};
 use rlp::{Rlp, RlpStream};

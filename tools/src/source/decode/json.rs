@@ -9,7 +9,10 @@ use serde::{
 };
 use serde_json::value::RawValue;
 
-use crate::source::error::{Result, SourceError, excerpt};
+use crate::{
+    source::error::{Result, SourceError},
+    text::excerpt,
+};
 
 /// The text of one well-formed value.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +50,7 @@ impl<'a> Json<'a> {
     }
 
     /// The object itself, or the result in its JSON-RPC envelope.
-    pub(in crate::source) fn answer(self) -> Result<Object<'a>> {
+    pub(in crate::source) fn response(self) -> Result<Object<'a>> {
         let object = self.object()?;
         object.get("result").map_or(Ok(object), Self::object)
     }

@@ -1,4 +1,4 @@
-//! Decodes the JSON that nodes answer and files hold.
+//! Decodes the JSON that nodes return and files hold.
 
 mod block;
 pub(super) use block::{Header, body};
@@ -10,9 +10,6 @@ pub(super) use json::{Json, Object};
 
 mod proof;
 pub(super) use proof::account_proof;
-
-mod scan;
-pub(super) use scan::{Scalar, Scalars, check_shape};
 
 mod trace;
 pub(super) use trace::{Keys, Touched};

@@ -1,4 +1,4 @@
-//! The answer to `eth_getProof`.
+//! The response to `eth_getProof`.
 
 use alloy_primitives::Bytes;
 
@@ -6,15 +6,15 @@ use super::Json;
 use crate::source::{AccountProof, SlotProof, error::Result};
 
 pub(in crate::source) fn account_proof(json: Json<'_>) -> Result<AccountProof> {
-    let answer = json.answer()?;
+    let response = json.response()?;
     Ok(AccountProof {
-        address: answer.field("address", Json::fixed)?.into(),
-        nonce: answer.field("nonce", Json::u64)?,
-        balance: answer.field("balance", Json::quantity)?,
-        storage_hash: answer.field("storageHash", Json::fixed)?,
-        code_hash: answer.field("codeHash", Json::fixed)?,
-        nodes: answer.field("accountProof", nodes)?,
-        slots: answer.optional("storageProof", |list| list.list(slot_proof))?.unwrap_or_default(),
+        address: response.field("address", Json::fixed)?.into(),
+        nonce: response.field("nonce", Json::u64)?,
+        balance: response.field("balance", Json::quantity)?,
+        storage_hash: response.field("storageHash", Json::fixed)?,
+        code_hash: response.field("codeHash", Json::fixed)?,
+        nodes: response.field("accountProof", nodes)?,
+        slots: response.optional("storageProof", |list| list.list(slot_proof))?.unwrap_or_default(),
     })
 }
 

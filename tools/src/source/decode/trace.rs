@@ -4,8 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use alloy_primitives::{Address, B256, Bytes};
 
-use super::{Json, Object, Scalars};
-use crate::source::error::{ErrorKind, Result, SourceError, excerpt};
+use super::{Json, Object};
+use crate::{
+    json_scan::Scalars,
+    source::error::{ErrorKind, Result, SourceError},
+    text::excerpt,
+};
 
 /// The members of a call that hold an account, in `trace_block` and the call tracer.
 const ACCOUNT_MEMBERS: [&str; 5] = ["from", "to", "address", "refundAddress", "author"];
@@ -35,7 +39,7 @@ impl Touched {
                 let cause = format!("the tracer failed: {}", excerpt(error.text(), 200));
                 return Err(SourceError::new(ErrorKind::Refused, cause));
             }
-            trace = json.answer()?;
+            trace = json.response()?;
         }
         if trace.has("action") || trace.has("from") {
             self.add_calls(json);

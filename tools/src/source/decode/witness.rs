@@ -1,4 +1,4 @@
-//! The answer to `debug_executionWitness`, in the shapes of op-geth, geth and reth.
+//! The response to `debug_executionWitness`, in the shapes of op-geth, geth and reth.
 
 use alloy_primitives::Bytes;
 
@@ -6,13 +6,13 @@ use super::{Header, Json};
 use crate::source::{Witness, error::Result};
 
 pub(in crate::source) fn witness(json: Json<'_>) -> Result<Witness> {
-    let answer = json.answer()?;
-    let mut headers = answer.optional("headers", |list| list.list(Header::decode))?.unwrap_or_default();
+    let response = json.response()?;
+    let mut headers = response.optional("headers", |list| list.list(Header::decode))?.unwrap_or_default();
     headers.sort_by_key(|header| (header.number, header.hash));
     headers.dedup_by_key(|header| header.hash);
     Ok(Witness {
-        state: answer.field("state", preimages)?,
-        codes: answer.optional("codes", preimages)?.unwrap_or_default(),
+        state: response.field("state", preimages)?,
+        codes: response.optional("codes", preimages)?.unwrap_or_default(),
         headers: headers.into_iter().map(|header| header.rlp).collect(),
     })
 }

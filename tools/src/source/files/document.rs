@@ -4,14 +4,18 @@ use alloy_primitives::Bytes;
 
 use crate::source::{
     AccountProof, Witness,
-    decode::{self, Header, Json, Object, Scalar, Scalars},
-    error::{ErrorKind, Result, SourceError, excerpt},
+    decode::{self, Header, Json, Object},
+    error::{ErrorKind, Result, SourceError},
+};
+use crate::{
+    json_scan::{self, Scalar, Scalars},
+    text::excerpt,
 };
 
 /// A file of one of the three shapes, with its bulk not yet decoded.
 #[derive(Debug)]
 pub(super) enum Document<'a> {
-    /// An `eth_getBlockByNumber` answer.
+    /// An `eth_getBlockByNumber` response.
     Block(Object<'a>),
     /// A header with proofs, a witness, or both.
     Evidence(Object<'a>),
@@ -30,7 +34,7 @@ pub(super) struct Part {
 
 /// Checks that `text` is one JSON value within the limits.
 pub(super) fn parse(text: &str) -> Result<Json<'_>> {
-    decode::check_shape(text)?;
+    json_scan::check_shape(text)?;
     Json::parse(text).map_err(|error| {
         let cause = if text.trim().is_empty() {
             "the file is empty".to_owned()
@@ -48,8 +52,11 @@ impl<'a> Document<'a> {
     pub(super) fn recognise(json: Json<'a>) -> Result<Option<Self>> {
         let Ok(mut object) = json.object() else { return Ok(None) };
         if object.has("jsonrpc") && !object.has("result") && !object.has("method") {
-            let answer = object.get("error").map_or("null", Json::text);
-            return Err(SourceError::malformed(format!("the node answered with no block: {}", excerpt(answer, 200))));
+            let response = object.get("error").map_or("null", Json::text);
+            return Err(SourceError::malformed(format!(
+                "the node successes with no block: {}",
+                excerpt(response, 200)
+            )));
         }
         if let Some(result) = object.get("result").filter(|result| result.is_object()) {
             object = result.object()?;

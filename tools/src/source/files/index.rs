@@ -150,7 +150,7 @@ fn examine(input: Input, room: &AtomicUsize) -> Finding {
         Ok(Ok(None)) if input.found => return Finding::NoInput(input.name),
         Ok(Ok(None)) => {
             let cause = "the file is not a block, proofs or witness file: it needs to be an `eth_getBlockByNumber` \
-                         answer, or to have `chainId` and `header` with `proofs` or `witness`";
+                         response, or to have `chainId` and `header` with `proofs` or `witness`";
             return broken(&input, "", SourceError::malformed(cause));
         }
         Ok(Err(error)) => return broken(&input, "", error),

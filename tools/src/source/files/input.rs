@@ -11,7 +11,7 @@ use alloy_primitives::Bytes;
 use walkdir::WalkDir;
 
 use super::text::{self, Damaged};
-use crate::source::error::{SourceError, excerpt};
+use crate::{source::error::SourceError, text::excerpt};
 
 /// A file that can be read any number of times.
 #[derive(Debug)]

@@ -4,21 +4,22 @@ use alloy_primitives::{Address, B256, Bytes};
 use rlp::Rlp;
 use serde_json::{Value, value::RawValue};
 
-use super::{Node, client::RetryPolicy, failure::Class, transport::Call};
+use super::Node;
+use crate::rpc::{Call, Class, RetryPolicy};
 use crate::source::{
     decode::{self, Header, Json, Object},
     error::{ErrorKind, Result, SourceError},
 };
 
-/// A block, and the answer that it came in.
+/// A block, and the response that it came in.
 pub(super) struct Fetched {
     pub(super) header: Header,
-    pub(super) answer: Box<RawValue>,
+    pub(super) response: Box<RawValue>,
 }
 
 impl Fetched {
     pub(super) fn object(&self) -> Result<Object<'_>> {
-        Json::from(&*self.answer).object()
+        Json::from(&*self.response).object()
     }
 
     pub(super) fn beneficiary(&self) -> Result<Address> {
@@ -47,11 +48,11 @@ pub(super) fn replaced() -> SourceError {
 impl Node {
     /// The number and hash that the node states for a tag or a number, if it has such a block.
     pub(super) async fn peek(&self, block: Value) -> Result<Option<(u64, B256)>> {
-        let answer = match self.client.call(get_block(block, false), RetryPolicy::NoLag).await {
+        let response = match self.client.call(get_block(block, false), RetryPolicy::Standard).await {
             Err(failure) if failure.class == Class::Behind => return Ok(None),
-            answer => answer?,
+            response => response?,
         };
-        let json = Json::from(&*answer);
+        let json = Json::from(&*response);
         if json.is_null() {
             return Ok(None);
         }
@@ -60,24 +61,24 @@ impl Node {
     }
 
     pub(super) async fn fetch(&self, number: u64) -> Result<Fetched> {
-        let answer = self.client.call(get_block(quantity(number), true), RetryPolicy::Full).await?;
-        Ok(Fetched { header: self.header(number, &answer).await?, answer })
+        let response = self.client.call(get_block(quantity(number), true), RetryPolicy::UntilSynced).await?;
+        Ok(Fetched { header: self.header(number, &response).await?, response })
     }
 
     /// The headers from `first` up to the parent of `child`, oldest first.
     pub(super) async fn ancestors(&self, first: u64, child: &Header, policy: RetryPolicy) -> Result<Vec<Header>> {
         let calls: Vec<_> = (first..child.number).map(|number| get_block(quantity(number), false)).collect();
         let mut headers = Vec::new();
-        for (number, answer) in (first..).zip(self.client.call_all(&calls, policy).await?) {
-            headers.push(self.header(number, &answer).await?);
+        for (number, response) in (first..).zip(self.client.call_all(&calls, policy).await?) {
+            headers.push(self.header(number, &response).await?);
         }
         let children = headers.iter().skip(1).chain([child]);
         let linked = headers.iter().zip(children).all(|(parent, child)| parent.hash == child.parent_hash);
         if linked { Ok(headers) } else { Err(replaced()) }
     }
 
-    async fn header(&self, number: u64, answer: &RawValue) -> Result<Header> {
-        let block = Json::from(answer).object()?;
+    async fn header(&self, number: u64, response: &RawValue) -> Result<Header> {
+        let block = Json::from(response).object()?;
         let header = match Header::from_fields(&block) {
             Ok(header) => header,
             // The chain's header may have fields that only the node can encode.
@@ -106,8 +107,8 @@ impl Node {
     }
 
     async fn raw(&self, method: &'static str, number: u64) -> Option<Bytes> {
-        let answer = self.client.call((method, vec![quantity(number)]), RetryPolicy::Brief).await.ok()?;
-        Json::from(&*answer).bytes().ok()
+        let response = self.client.call((method, vec![quantity(number)]), RetryPolicy::Brief).await.ok()?;
+        Json::from(&*response).bytes().ok()
     }
 }
 

@@ -5,27 +5,24 @@
 
 use std::{collections::HashSet, sync::Arc};
 
-use alloy_primitives::{Address, B256, Bytes, keccak256};
+use alloy_primitives::{B256, Bytes, keccak256};
 use jam_rollup_op::{ChainRules, L2Block, Missing, Pool};
 
 use super::{
     Node,
     blocks::quantity,
-    client::RetryPolicy,
-    sibling::{Sibling, nodes_of},
+    proofs::{nodes_of, one_key},
+    sibling::Sibling,
 };
+use crate::rpc::RetryPolicy;
 use crate::source::{
     RollupBlock, Witness, blocking,
-    decode::{Header, Json, Keys, Touched},
+    decode::{Header, Json, Touched},
     error::{ErrorKind, Result, SourceError},
 };
 
 /// How far back `BLOCKHASH` sees.
 const MAX_ANCESTORS: u64 = 256;
-
-pub(super) fn one_key(address: Address, slot: Option<B256>) -> Keys {
-    Keys::from([(address, slot.into_iter().collect())])
-}
 
 /// A block that is being executed until nothing is missing.
 struct Trial {
@@ -135,7 +132,7 @@ impl Node {
             }
             Missing::Code { hash, address } => {
                 let call = ("eth_getCode", vec![format!("{address:#x}").into(), quantity(trial.parent.number)]);
-                let code = Json::from(&*self.client.call(call, RetryPolicy::Full).await?).bytes()?;
+                let code = Json::from(&*self.client.call(call, RetryPolicy::UntilSynced).await?).bytes()?;
                 news.codes.extend(Some(code).filter(|code| keccak256(code) == hash));
             }
             Missing::Ancestor { number } => {
@@ -145,9 +142,9 @@ impl Node {
                 // Execution names one ancestor at a time. Going twice as far back each time saves most of the runs.
                 let further = number.saturating_sub(trial.header.number.saturating_sub(number));
                 let further = further.max(trial.header.number.saturating_sub(MAX_ANCESTORS)).min(number);
-                let headers = match self.ancestors(further, child, RetryPolicy::NoLag).await {
+                let headers = match self.ancestors(further, child, RetryPolicy::Standard).await {
                     Ok(headers) => headers,
-                    Err(_) => self.ancestors(number, child, RetryPolicy::Full).await?,
+                    Err(_) => self.ancestors(number, child, RetryPolicy::UntilSynced).await?,
                 };
                 news.headers = headers.into_iter().map(|header| header.rlp).collect();
             }

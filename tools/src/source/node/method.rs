@@ -6,10 +6,8 @@ use serde_json::{Value, json};
 use super::{
     Node,
     blocks::{Fetched, quantity},
-    client::RetryPolicy,
-    failure::Class,
-    transport::Call,
 };
+use crate::rpc::{Call, Class, RetryPolicy};
 use crate::source::{
     Capabilities, Witness,
     decode::{self, Json, Touched},
@@ -106,8 +104,9 @@ impl Node {
     async fn probe_transaction_prestate(&self, block: &Fetched) -> Result<()> {
         let first = block.transaction_hashes()?.first().copied();
         let call = prestate("debug_traceTransaction", first.unwrap_or(B256::ZERO).to_string().into());
-        match self.client.call(call, if first.is_some() { RetryPolicy::Full } else { RetryPolicy::Brief }).await {
-            Ok(answer) if first.is_some() => Touched::default().add(Json::from(&*answer)),
+        match self.client.call(call, if first.is_some() { RetryPolicy::UntilSynced } else { RetryPolicy::Brief }).await
+        {
+            Ok(response) if first.is_some() => Touched::default().add(Json::from(&*response)),
             // With no transaction to trace, any complaint but about the method shows that it is there.
             Err(failure) if first.is_some() || !matches!(failure.class, Class::Behind | Class::Other) => {
                 Err(failure.into())
@@ -118,8 +117,8 @@ impl Node {
 
     pub(super) async fn witness(&self, block: &Fetched) -> Result<Witness> {
         let call = ("debug_executionWitness", vec![quantity(block.header.number)]);
-        let answer = self.client.call(call, RetryPolicy::Full).await?;
-        let witness = crate::source::blocking(move || decode::witness(Json::from(&*answer))).await;
+        let response = self.client.call(call, RetryPolicy::UntilSynced).await?;
+        let witness = crate::source::blocking(move || decode::witness(Json::from(&*response))).await;
         witness.map_err(|error| error.within("debug_executionWitness"))
     }
 
@@ -131,7 +130,7 @@ impl Node {
         };
         let mut touched = match method {
             Method::BlockPrestate => match self.trace(&[prestate("debug_traceBlockByNumber", number())]).await {
-                // One busy block may be too much for one answer.
+                // One busy block may be too much for one response.
                 Err(error) if error.kind == ErrorKind::Limit => self.trace(&by_transaction()?).await.or(Err(error))?,
                 traced => traced?,
             },
@@ -152,10 +151,10 @@ impl Node {
     }
 
     async fn trace(&self, calls: &[Call]) -> Result<Touched> {
-        let answers = self.client.call_all(calls, RetryPolicy::Full).await?;
+        let responses = self.client.call_all(calls, RetryPolicy::UntilSynced).await?;
         let read = move || {
             let mut touched = Touched::default();
-            answers.iter().try_for_each(|answer| touched.add(Json::from(&**answer))).map(|()| touched)
+            responses.iter().try_for_each(|response| touched.add(Json::from(&**response))).map(|()| touched)
         };
         crate::source::blocking(read).await.map_err(|error: SourceError| error.within(calls[0].0))
     }

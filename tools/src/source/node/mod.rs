@@ -7,30 +7,24 @@ use async_trait::async_trait;
 use tokio::sync::OnceCell;
 
 use super::{
-    AccountProof, BlockData, Capabilities, Head, Options, RollupBlock, Source, Witness,
+    AccountProof, BlockData, Capabilities, Head, RollupBlock, Source, Witness,
     decode::{Header, Json, Keys},
     error::{ErrorKind, Result, SourceError},
 };
+use crate::rpc::{Client, Endpoint, Options, RetryPolicy};
 
 mod blocks;
 use blocks::{Fetched, quantity};
 
-mod client;
-use client::{Client, RetryPolicy};
-
 mod complete;
 
-mod endpoint;
-pub(super) use endpoint::Endpoint;
-
-mod failure;
+mod error;
 
 mod method;
 use method::Method;
 
 mod proofs;
 mod sibling;
-mod transport;
 
 /// How often a block is fetched anew because the node replaced it meanwhile.
 const MAX_REFETCHES: usize = 3;
@@ -49,10 +43,10 @@ impl Node {
     pub(super) async fn open(endpoint: Endpoint, options: &Options) -> Result<Self> {
         let connect = async {
             let client = Client::new(endpoint.clone(), options)?;
-            let answer = client.call(("eth_chainId", Vec::new()), RetryPolicy::Brief).await?;
-            Ok((client, Json::from(&*answer).u64().map_err(|error| error.within("eth_chainId"))?))
+            let response = client.call(("eth_chainId", Vec::new()), RetryPolicy::Brief).await?;
+            Ok((client, Json::from(&*response).u64().map_err(|error| error.within("eth_chainId"))?))
         };
-        let (client, chain_id) = connect.await.map_err(|error| endpoint.own(error))?;
+        let (client, chain_id) = connect.await.map_err(|error| attribute(&endpoint, error))?;
         Ok(Self { endpoint, client, chain_id, method: OnceCell::new(), proof_limits: Default::default() })
     }
 
@@ -144,9 +138,14 @@ impl Node {
     async fn parent(&self, child: &Header, witness: &Witness) -> Result<Header> {
         match witness.headers.iter().rfind(|rlp| keccak256(rlp) == child.parent_hash) {
             Some(rlp) => Header::from_rlp(rlp.clone()),
-            None => Ok(self.ancestors(child.number - 1, child, RetryPolicy::Full).await?.remove(0)),
+            None => Ok(self.ancestors(child.number - 1, child, RetryPolicy::UntilSynced).await?.remove(0)),
         }
     }
+}
+
+/// Names the node in an error, and removes any token that the node echoed.
+fn attribute(endpoint: &Endpoint, error: SourceError) -> SourceError {
+    error.reword(|cause| endpoint.scrub(cause)).of(&endpoint.to_string())
 }
 
 #[async_trait]
@@ -164,20 +163,20 @@ impl Source for Node {
     }
 
     async fn range(&self, head: Head) -> Result<RangeInclusive<u64>> {
-        Ok(1..=self.head(head).await.map_err(|error| self.endpoint.own(error))?)
+        Ok(1..=self.head(head).await.map_err(|error| attribute(&self.endpoint, error))?)
     }
 
     async fn capabilities(&self, blocks: RangeInclusive<u64>) -> Result<Capabilities> {
-        let method = self.method_at(*blocks.start()).await.map_err(|error| self.endpoint.own(error))?;
+        let method = self.method_at(*blocks.start()).await.map_err(|error| attribute(&self.endpoint, error))?;
         Ok(method.capabilities(&self.endpoint.to_string()))
     }
 
     async fn block(&self, number: u64, data: &BlockData) -> Result<RollupBlock> {
-        self.steady_block(number, data).await.map_err(|error| self.endpoint.own(error.at(number)))
+        self.steady_block(number, data).await.map_err(|error| attribute(&self.endpoint, error.at(number)))
     }
 
     async fn hash_at(&self, number: u64) -> Result<Option<B256>> {
-        let found = self.peek(quantity(number)).await.map_err(|error| self.endpoint.own(error.at(number)))?;
+        let found = self.peek(quantity(number)).await.map_err(|error| attribute(&self.endpoint, error.at(number)))?;
         Ok(found.map(|(_, hash)| hash))
     }
 
@@ -186,8 +185,8 @@ impl Source for Node {
         let proofs = async { self.proofs(&self.fetch(number).await?.header, &keys).await }.await;
         let only = proofs.and_then(|mut proofs| match proofs.len() {
             1 => Ok(proofs.pop()),
-            _ => Err(SourceError::malformed(format!("the node's answers about account {address:#x} disagree"))),
+            _ => Err(SourceError::malformed(format!("the node's responses about account {address:#x} disagree"))),
         });
-        only.map_err(|error| self.endpoint.own(error.at(number)))
+        only.map_err(|error| attribute(&self.endpoint, error.at(number)))
     }
 }

@@ -14,9 +14,13 @@ use std::{
 use alloy_primitives::{Address, B256, Bytes, keccak256};
 use rlp::{Rlp, RlpStream};
 
-use super::{Node, client::RetryPolicy, complete::one_key};
+use super::{
+    Node,
+    proofs::{nodes_of, one_key},
+};
+use crate::rpc::RetryPolicy;
 use crate::source::{
-    AccountProof, blocking,
+    blocking,
     decode::{self, Header, Json},
     error::{ErrorKind, Result, SourceError},
 };
@@ -34,12 +38,6 @@ pub(super) struct Sibling {
     pub(super) slot: Option<B256>,
 }
 
-pub(super) fn nodes_of(proofs: impl IntoIterator<Item = AccountProof>) -> impl Iterator<Item = Bytes> {
-    proofs
-        .into_iter()
-        .flat_map(|proof| proof.nodes.into_iter().chain(proof.slots.into_iter().flat_map(|slot| slot.nodes)))
-}
-
 impl Node {
     /// Nodes among which the sibling should be. Whatever is tried, it is recognised only by its hash.
     pub(super) async fn sibling(&self, sibling: Sibling, parent: &Header, block: &Header) -> Result<Vec<Bytes>> {
@@ -48,13 +46,13 @@ impl Node {
 
         // A leaf or an extension shows in the deleted key's proof after the block, with a longer path.
         let after = self.try_proof(block, address, slot).await.ok();
-        let after = after.and_then(|answer| decode::account_proof(Json::from(&*answer)).ok());
+        let after = after.and_then(|response| decode::account_proof(Json::from(&*response)).ok());
         if let Some(node) = nodes_of(after).flat_map(|node| shortened(&node)).find(is_it) {
             return Ok(vec![node]);
         }
         // A branch does not. Geth has it by hash, if it stores state that way.
         let stored = self.client.call(("debug_dbGet", vec![hash.to_string().into()]), RetryPolicy::Brief).await;
-        if let Some(node) = stored.ok().and_then(|answer| Json::from(&*answer).bytes().ok()).filter(is_it) {
+        if let Some(node) = stored.ok().and_then(|response| Json::from(&*response).bytes().ok()).filter(is_it) {
             return Ok(vec![node]);
         }
         // Else it is in the proof of any key, present or not, whose hash starts with its path.

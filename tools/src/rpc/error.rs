@@ -1,33 +1,27 @@
-//! Sorts the many ways in which nodes and gateways say no.
-
-use crate::source::error::{ErrorKind, SourceError};
+//! Classifies the errors of nodes and gateways.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Class {
+pub(crate) enum Class {
     /// The node lacks the method, or its gateway forbids it.
     Unsupported,
     RateLimited,
-    /// The request or the answer is over a limit, ours or the node's.
+    /// The request or the response is over a limit, ours or the node's.
     TooLarge,
     Pruned,
     /// The node does not know the block, which it may soon.
     Behind,
     /// A time-out, a lost connection or a server's error.
     Unavailable,
-    /// The answer is not JSON-RPC, or not an answer to this request.
-    Garbled,
+    /// The response is not JSON-RPC, or not a response to this request.
+    BadResponse,
     Other,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Failure {
-    pub(super) class: Class,
-    pub(super) message: String,
+pub(crate) struct Error {
+    pub(crate) class: Class,
+    pub(crate) message: String,
 }
-
-const PRUNED_ADVICE: &str = "The node no longer has this block's state. On reth raise `--rpc.eth-proof-window` \
-    (0 by default) and do not prune history, or run op-reth with `--proofs-history`; on geth use `--gcmode=archive`; \
-    on Nitro `--execution.caching.archive`. Or start at a newer block";
 
 /// Codes are reused for unrelated errors, so words decide first. The first row that matches wins.
 const WORDS: &[(Class, &[&str])] = &[
@@ -54,13 +48,13 @@ const WORDS: &[(Class, &[&str])] = &[
     (Class::Behind, &["not found", "unknown block", "out of range", "outofrange", "invalid block tag", "indexing"]),
 ];
 
-impl Failure {
-    pub(super) fn new(class: Class, message: impl Into<String>) -> Self {
+impl Error {
+    pub(crate) fn new(class: Class, message: impl Into<String>) -> Self {
         Self { class, message: message.into() }
     }
 
     /// From a JSON-RPC error.
-    pub(super) fn answered(code: i32, message: &str) -> Self {
+    pub(crate) fn from_json_rpc(code: i32, message: &str) -> Self {
         let lower = message.to_lowercase();
         let by_words = WORDS.iter().find(|(_, words)| words.iter().any(|word| lower.contains(word)));
         let class = match (code, by_words) {
@@ -77,7 +71,7 @@ impl Failure {
     }
 
     /// From an HTTP status other than success.
-    pub(super) fn rejected(status: u16) -> Self {
+    pub(crate) fn from_http_status(status: u16) -> Self {
         let (class, meaning) = match status {
             429 => (Class::RateLimited, ", too many requests"),
             413 => (Class::TooLarge, ", too large"),
@@ -90,21 +84,8 @@ impl Failure {
         Self::new(class, format!("HTTP status {status}{meaning}"))
     }
 
-    pub(super) fn is_transient(&self) -> bool {
-        matches!(self.class, Class::RateLimited | Class::Behind | Class::Unavailable | Class::Garbled)
-    }
-}
-
-impl From<Failure> for SourceError {
-    fn from(Failure { class, message }: Failure) -> Self {
-        match class {
-            Class::Unsupported | Class::Other => Self::new(ErrorKind::Refused, message),
-            Class::RateLimited => Self::new(ErrorKind::Unavailable, format!("{message}; lower `--rpc-concurrency`")),
-            Class::TooLarge => Self::new(ErrorKind::Limit, message),
-            Class::Pruned => Self::new(ErrorKind::Pruned, format!("{message}. {PRUNED_ADVICE}")),
-            Class::Behind => Self::new(ErrorKind::Behind, message),
-            Class::Unavailable | Class::Garbled => Self::new(ErrorKind::Unavailable, message),
-        }
+    pub(crate) fn is_transient(&self) -> bool {
+        matches!(self.class, Class::RateLimited | Class::Behind | Class::Unavailable | Class::BadResponse)
     }
 }
 
@@ -131,7 +112,7 @@ mod tests {
             (-32602, "invalid argument 2", Other),
         ];
         for (code, message, class) in errors {
-            assert_eq!(Failure::answered(code, message).class, class, "{message}");
+            assert_eq!(Error::from_json_rpc(code, message).class, class, "{message}");
         }
     }
 }

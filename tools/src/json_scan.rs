@@ -1,23 +1,21 @@
 //! One pass over JSON text that builds nothing, and also works on text that is cut short.
 
-use crate::source::error::{ErrorKind, Result, SourceError};
-
 /// A call trace nests two levels for each of the EVM's 1,024 frames.
 const MAX_DEPTH: usize = 4096;
 /// Bounds what is allocated for text made of tiny values.
 const MAX_VALUES: usize = 4 << 20;
 
 /// A string without its quotes, a number or a literal.
-pub(in crate::source) struct Scalar<'a> {
+pub(crate) struct Scalar<'a> {
     /// 1 for a member of the outermost object or list.
-    pub(in crate::source) depth: usize,
+    pub(crate) depth: usize,
     /// Its name, if it is a member of an object.
-    pub(in crate::source) key: Option<&'a str>,
-    pub(in crate::source) text: &'a str,
+    pub(crate) key: Option<&'a str>,
+    pub(crate) text: &'a str,
 }
 
 /// The complete scalars of a text in order, until it ends or passes a limit. The grammar is not checked.
-pub(in crate::source) struct Scalars<'a> {
+pub(crate) struct Scalars<'a> {
     text: &'a str,
     at: usize,
     depth: usize,
@@ -25,7 +23,7 @@ pub(in crate::source) struct Scalars<'a> {
 }
 
 impl<'a> Scalars<'a> {
-    pub(in crate::source) fn new(text: &'a str) -> Self {
+    pub(crate) fn new(text: &'a str) -> Self {
         Self { text, at: 0, depth: 0, values: 0 }
     }
 
@@ -84,18 +82,26 @@ impl<'a> Iterator for Scalars<'a> {
     }
 }
 
+/// JSON that is over a limit.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum ShapeError {
+    #[error("the JSON is nested deeper than the limit of {MAX_DEPTH} levels")]
+    Depth,
+    #[error("the JSON has more than the limit of {MAX_VALUES} values")]
+    Values,
+}
+
 /// Refuses text that is nested too deeply or has too many values.
-pub(in crate::source) fn check_shape(text: &str) -> Result<()> {
+pub(crate) fn check_shape(text: &str) -> Result<(), ShapeError> {
     let mut scalars = Scalars::new(text);
     let count = scalars.by_ref().take(MAX_VALUES + 1).count();
-    let cause = if scalars.depth > MAX_DEPTH {
-        format!("the JSON is nested deeper than the limit of {MAX_DEPTH} levels")
+    if scalars.depth > MAX_DEPTH {
+        Err(ShapeError::Depth)
     } else if scalars.values.max(count) > MAX_VALUES {
-        format!("the JSON has more than the limit of {MAX_VALUES} values")
+        Err(ShapeError::Values)
     } else {
-        return Ok(());
-    };
-    Err(SourceError::new(ErrorKind::Limit, cause))
+        Ok(())
+    }
 }
 
 #[cfg(test)]
@@ -113,6 +119,6 @@ mod tests {
     fn limits_nesting() {
         assert!(check_shape(&"[".repeat(MAX_DEPTH)).is_ok());
         assert!(check_shape(&format!("[\"{}\"]", "[".repeat(MAX_DEPTH + 1))).is_ok());
-        assert_eq!(check_shape(&"[".repeat(MAX_DEPTH + 1)).unwrap_err().kind, ErrorKind::Limit);
+        assert_eq!(check_shape(&"[".repeat(MAX_DEPTH + 1)), Err(ShapeError::Depth));
     }
 }

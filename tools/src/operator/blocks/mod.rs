@@ -1,0 +1,278 @@
+//! The lane that validates blocks: it cuts them into packages, sends those in order, and reads their reports.
+
+mod parent;
+mod pending;
+mod queue;
+
+use std::{collections::VecDeque, sync::Arc};
+
+use jam_rollup_service::{MAX_BACKLOG, storage_deposit, wire::Stall};
+use jam_types::CoreIndex;
+use parent::ExportedHeader;
+use pending::{PendingPackage, Refined};
+use queue::{BlockQueue, Chunk};
+use tokio::task::spawn_blocking;
+
+use super::{Event, PreimageSupplier, Settings, Snapshot, Target};
+use crate::{
+    builder::{Admission, Builder, CodeView, Draft, Tip},
+    failure::{Failure, Result},
+    jam::{
+        Work,
+        tracker::{PackageId, Receipt, Status, Submission, Tracker},
+    },
+    source::{BlockData, Source},
+};
+
+/// Packages in flight for each core: one being guaranteed, one becoming available, the others being audited.
+const PACKAGES_PER_CORE: usize = 6;
+/// A top-up covers this many times what is needed now.
+const TOP_UP_FACTOR: u64 = 8;
+
+#[derive(Debug)]
+pub(super) struct BlockLane {
+    builder: Arc<Builder>,
+    settings: Settings,
+    queue: BlockQueue,
+    /// Oldest first. Each follows the one before.
+    in_flight: VecDeque<(PackageId, PendingPackage)>,
+    admission: Admission,
+    exported: Option<ExportedHeader>,
+    /// Why the next block cannot be validated.
+    failure: Option<Failure>,
+}
+
+impl BlockLane {
+    pub(super) fn new(snapshot: &Snapshot<'_>, source: Arc<dyn Source>, settings: &Settings) -> Self {
+        let (handle, parameters) = (snapshot.handle, &snapshot.handle.service.jam.parameters);
+        let (config, signer) = (handle.config.clone(), handle.signer.clone());
+        let data = BlockData::for_rollup(&config);
+        Self {
+            queue: BlockQueue::new(source, data, snapshot.next_block(), settings, parameters.max_input as usize),
+            settings: settings.clone(),
+            in_flight: VecDeque::new(),
+            admission: Admission::new(&config, parameters.min_turnaround_period),
+            exported: None,
+            failure: None,
+            builder: Arc::new(Builder { config, deployment: handle.service.deployment.clone(), signer }),
+        }
+    }
+
+    pub(super) fn take_over_from(&mut self, earlier: Self) {
+        self.admission = earlier.admission;
+    }
+
+    pub(super) fn set_target(&mut self, target: Target) {
+        self.queue.set_target(target);
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.in_flight.is_empty()
+    }
+
+    pub(super) fn failure(&self) -> Option<&Failure> {
+        self.failure.as_ref()
+    }
+
+    /// The first block of the oldest package in flight.
+    pub(super) fn first_in_flight(&self) -> Option<u64> {
+        self.in_flight.front().map(|(_, package)| package.first)
+    }
+
+    /// Retires the packages that are final or lost, and hands the preimages of validated blocks on.
+    pub(super) async fn poll(
+        &mut self,
+        snapshot: &Snapshot<'_>,
+        tracker: &mut Tracker,
+        preimages: &mut PreimageSupplier,
+    ) -> Result<Vec<Event>> {
+        let mut events = Vec::new();
+        while let Some((id, package)) = self.in_flight.front() {
+            let resend = match tracker.poll(*id, snapshot.storage.at).await? {
+                Status::Pending => return Ok(events),
+                Status::Lost(reason) => Some(reason),
+                Status::Ready(receipt) => {
+                    let package = package.clone();
+                    self.in_flight.pop_front();
+                    let accepted = self.retire(package, *receipt, snapshot, preimages, &mut events).await?;
+                    let reason = snapshot.rollup.stall.map(|stall| stall.to_string());
+                    (!accepted).then(|| reason.unwrap_or("the service did not accept the blocks".into()))
+                }
+            };
+            // Later packages build on this one. Should they be accumulated all the same, the service ignores repeats.
+            if resend.is_some() || self.failure.is_some() {
+                self.in_flight.drain(..).for_each(|(id, _)| tracker.forget(id));
+            }
+            if let Some(reason) = resend {
+                self.exported = None;
+                self.queue.rewind(snapshot.next_block());
+                events.push(Event::Resend { from: snapshot.next_block(), reason });
+            }
+        }
+        // Packages of an earlier run may have been accumulated meanwhile.
+        if self.queue.first() != snapshot.next_block() {
+            self.queue.rewind(snapshot.next_block());
+        }
+        Ok(events)
+    }
+
+    /// Whether accumulate accepted all the blocks that refine found valid.
+    async fn retire(
+        &mut self,
+        package: PendingPackage,
+        receipt: Receipt,
+        snapshot: &Snapshot<'_>,
+        preimages: &mut PreimageSupplier,
+        events: &mut Vec<Event>,
+    ) -> Result<bool> {
+        let refined = Refined::read(&package, &receipt.report)?;
+        let valid = refined.hashes.len();
+        let accepted = refined.accepted(package.first, snapshot).await?;
+        if accepted == 0 && valid > 0 {
+            return Ok(false);
+        }
+        for ((number, block), hash) in (package.first..).zip(&package.blocks).zip(&refined.hashes).take(accepted) {
+            preimages.add_block(number, block.preimages.clone());
+            snapshot.handle.service.remember_hash(&snapshot.id, number, hash);
+        }
+        package.code.iter().for_each(|entry| preimages.add_code(entry.clone()));
+        let root = receipt.report.package_spec.exports_root;
+        self.exported = (valid > 0).then(|| ExportedHeader { number: package.first + valid as u64 - 1, root });
+        if accepted == valid {
+            self.failure = refined.failure.clone();
+        }
+        let activity = snapshot.handle.service.at(receipt.block).activity().await.unwrap_or_default();
+        events.push(Event::Package(Box::new(package.accumulated(receipt, refined, accepted, &activity))));
+        Ok(accepted == valid)
+    }
+
+    /// Sends up to one package to each core.
+    pub(super) async fn send(
+        &mut self,
+        snapshot: &Snapshot<'_>,
+        tracker: &mut Tracker,
+        preimages: &mut PreimageSupplier,
+    ) -> Result<()> {
+        if self.failure.is_some() {
+            return Ok(());
+        }
+        if let Some(Stall::Funds { needed }) = snapshot.rollup.stall {
+            if !self.settings.top_up {
+                return Ok(());
+            }
+            snapshot.handle.service.fund(&snapshot.id, needed).await?;
+        }
+        let tip = match self.in_flight.back() {
+            Some((_, package)) if package.faulty => return Ok(()),
+            Some((_, package)) => package.tip.clone(),
+            None => parent::validated_tip(snapshot).await?,
+        };
+        let chunks = self.next_chunks(snapshot, &tip).await?;
+        if chunks.is_empty() {
+            return self.stop_at_source_error();
+        }
+
+        let mut tip = parent::with_header(tip, &chunks);
+        let mut jobs = Vec::new();
+        for chunk in chunks {
+            let code = CodeView::at(snapshot.storage, &self.builder.config, &chunk).await?;
+            code.unsupplied().for_each(|entry| preimages.add_code(entry.clone()));
+            let (builder, parent) = (self.builder.clone(), tip.clone());
+            tip = chunk.last().map_or(tip, |block| Tip::of(block));
+            jobs.push((chunk.len(), parent.clone(), spawn_blocking(move || builder.cut(&parent, &chunk, &code))));
+        }
+        for ((planned, parent, job), &core) in jobs.into_iter().zip(&snapshot.handle.cores) {
+            let mut draft = match job.await? {
+                Ok(draft) => draft,
+                // With packages in flight it is met again once those are final.
+                Err(failure) => {
+                    self.failure = self.is_idle().then_some(failure);
+                    break;
+                }
+            };
+            // The next package was planned to follow all of this one's blocks.
+            let is_last = draft.faulty || draft.blocks() < planned;
+            self.admit_code(&mut draft, snapshot, preimages);
+            self.submit(draft, parent, core, snapshot, tracker).await?;
+            if is_last {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The blocks for the packages that can be sent now.
+    async fn next_chunks(&mut self, snapshot: &Snapshot<'_>, tip: &Tip) -> Result<Vec<Chunk>> {
+        let cores = snapshot.handle.cores.len();
+        let packages = cores.min((cores * PACKAGES_PER_CORE).saturating_sub(self.in_flight.len()));
+        let limits = self.queue.limits(packages, MAX_BACKLOG.saturating_sub(tip.number - snapshot.rollup.available));
+        self.queue.fill(limits).await;
+        if self.settings.live_source && !self.queue.follows(tip).await? {
+            if self.is_idle() {
+                parent::ensure_canonical(self.queue.source(), tip).await?;
+            }
+            self.queue.rewind(tip.number + 1);
+            return Ok(Vec::new());
+        }
+        Ok(self.queue.plan(limits))
+    }
+
+    /// Stops at the source's error, once all blocks before it are final.
+    fn stop_at_source_error(&mut self) -> Result<()> {
+        if self.is_idle()
+            && let Some(error) = self.queue.take_error()
+        {
+            if self.settings.live_source && error.is_transient() {
+                return Err(error.into());
+            }
+            self.failure = Some(error.into());
+        }
+        Ok(())
+    }
+
+    /// Limits the draft's new code to what the cache may take now, and adds its storage deposit.
+    fn admit_code(&mut self, draft: &mut Draft, snapshot: &Snapshot<'_>, preimages: &PreimageSupplier) {
+        let in_flight = || self.in_flight.iter().flat_map(|(_, package)| &package.code);
+        let held =
+            u64::from(snapshot.rollup.code_bytes) + in_flight().map(|it| u64::from(it.preimage.len)).sum::<u64>();
+        let is_pending = |hash: &_| preimages.has_code(hash) || in_flight().any(|entry| entry.code_hash == *hash);
+        self.admission.trim(draft, held, is_pending, snapshot.storage.at.slot);
+        draft.storage_deposit += draft.new_code.iter().map(|it| storage_deposit::code(it.preimage.len)).sum::<u64>();
+    }
+
+    async fn submit(
+        &mut self,
+        mut draft: Draft,
+        parent: Tip,
+        core: CoreIndex,
+        snapshot: &Snapshot<'_>,
+        tracker: &mut Tracker,
+    ) -> Result<()> {
+        if self.settings.top_up {
+            self.top_up(draft.storage_deposit, snapshot).await?;
+        }
+        let after = self.in_flight.back().map(|(id, _)| *id);
+        let mut import = None;
+        if after.is_none()
+            && let Some(on_chain) = parent::on_chain(snapshot, self.exported).await?
+        {
+            (draft.range.parent, import) = on_chain;
+        }
+        let submission = snapshot.handle.submission(core, Work { import, ..draft.work(&self.builder.config) })?;
+        // The draft relies on what the lookup anchor holds, so after a loss it is built again.
+        let id = tracker.submit(Submission { after, attempts: 1, ..submission }, snapshot.storage.at).await?;
+        let blocks = self.queue.take(draft.blocks(), draft.load);
+        self.in_flight.push_back((id, PendingPackage::new(draft, parent, &blocks)));
+        Ok(())
+    }
+
+    /// Makes the free balance cover a storage deposit, beside those of the packages in flight.
+    async fn top_up(&self, deposit: u64, snapshot: &Snapshot<'_>) -> Result<()> {
+        let needed = deposit + self.in_flight.iter().map(|(_, package)| package.storage_deposit).sum::<u64>();
+        // An earlier top-up in this step has changed the balance since the snapshot.
+        if snapshot.handle.read().await?.free() < needed {
+            snapshot.handle.service.fund(&snapshot.id, needed.saturating_mul(TOP_UP_FACTOR)).await?;
+        }
+        Ok(())
+    }
+}

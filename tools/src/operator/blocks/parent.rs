@@ -1,0 +1,72 @@
+//! The block that the next package follows, and where refine finds its header.
+
+use jam_rollup_crypto::keccak256;
+use jam_rollup_service::wire::Parent;
+use jam_types::SegmentTreeRoot;
+
+use super::queue::Chunk;
+use crate::{
+    builder::Tip,
+    failure::{ErrorKind, Failure, Result},
+    operator::snapshot::Snapshot,
+    source::Source,
+    text::Hex,
+};
+
+/// The header that a package left in JAM's segment store.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ExportedHeader {
+    pub(super) number: u64,
+    pub(super) root: SegmentTreeRoot,
+}
+
+/// The newest validated block, with its header if the chain holds that.
+pub(super) async fn validated_tip(snapshot: &Snapshot<'_>) -> Result<Tip> {
+    let validated = snapshot.rollup.validated;
+    let header = match snapshot.block(validated.number).await? {
+        Some(record) => snapshot.storage.header(&record).await.ok(),
+        None => None,
+    };
+    Ok(Tip { number: validated.number, hash: validated.hash, header })
+}
+
+/// Gives a tip that lacks its header the one that came with the next block.
+pub(super) fn with_header(tip: Tip, chunks: &[Chunk]) -> Tip {
+    let given = chunks.iter().flatten().next().and_then(|block| block.parent_header.as_ref());
+    let given = given.filter(|header| keccak256(header) == tip.hash).map(|header| header.0.clone());
+    Tip { header: tip.header.or(given), ..tip }
+}
+
+/// How refine can find the newest validated header without the payload, as in the RFC, and the import that it takes.
+pub(super) async fn on_chain(
+    snapshot: &Snapshot<'_>,
+    exported: Option<ExportedHeader>,
+) -> Result<Option<(Parent, Option<SegmentTreeRoot>)>> {
+    let number = snapshot.rollup.validated.number;
+    let mut held = None;
+    if let Some(record) = snapshot.block(number).await?
+        && let Some(header) = record.block.data.preimages().next()
+        && snapshot.storage.is_available(header).await?
+    {
+        held = Some(header.hash);
+    }
+    Ok(match exported {
+        Some(exported) if exported.number == number => Some((Parent::Imported { held }, Some(exported.root))),
+        _ => held.map(|hash| (Parent::Held(hash), None)),
+    })
+}
+
+/// Fails if the source has replaced the newest validated block.
+pub(super) async fn ensure_canonical(source: &dyn Source, validated: &Tip) -> Result<()> {
+    let Some(hash) = source.hash_at(validated.number).await?.filter(|hash| *hash != validated.hash) else {
+        return Ok(());
+    };
+    let message = format!(
+        "the chain has reorganised at or below block {}, which is validated: the service holds {}, and the node now \
+         has {hash}. A validated block is never undone. Close this rollup and register a successor on the new chain, \
+         and follow a head that does not reorganise",
+        validated.number,
+        Hex(validated.hash),
+    );
+    Err(Failure::new(ErrorKind::Reorganisation, message).at(validated.number))
+}

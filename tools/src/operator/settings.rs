@@ -1,0 +1,25 @@
+//! How the operator uses JAM.
+
+use std::time::Duration;
+
+/// The defaults suit a run over blocks that all exist already.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// Whether to send a package before the one that it follows is accumulated.
+    pub pipelined: bool,
+    /// The most blocks in a package, if fewer than fit.
+    pub blocks_per_package: Option<u64>,
+    /// How long blocks may wait for a package to fill.
+    pub max_delay: Duration,
+    /// Whether to pay for storage deposits as they fall due.
+    pub top_up: bool,
+    /// Whether the source is a node that is being followed. Then a block that does not follow the one before means a
+    /// reorganisation. Otherwise it goes to the service, which refuses it.
+    pub live_source: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { pipelined: false, blocks_per_package: None, max_delay: Duration::ZERO, top_up: true, live_source: false }
+    }
+}

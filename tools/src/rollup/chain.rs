@@ -1,0 +1,58 @@
+//! Which chain a rollup is of.
+
+use std::path::Path;
+
+use jam_rollup_op::ChainRules;
+
+use crate::{
+    chains,
+    failure::{ErrorKind, Failure, Result, bail},
+};
+
+/// Chains that have a name, and no rules here: they are for `proofs` mode.
+const OTHER_CHAINS: [(&str, u64); 5] = [
+    ("arbitrum-one", 42161),
+    ("arbitrum-nova", 42170),
+    ("arbitrum-sepolia", 421614),
+    ("ethereum", 1),
+    ("ethereum-sepolia", 11155111),
+];
+
+/// A chain, with its rules if they are known.
+#[derive(Clone, Debug)]
+pub struct Chain {
+    pub id: u64,
+    pub rules: Option<ChainRules>,
+    /// Whether the user gave the rules. Built-in ones may gain forks from release to release.
+    pub from_file: bool,
+}
+
+impl Chain {
+    /// The chain that `--chain` or the source names. If both do, they must agree.
+    pub(crate) fn choose(flag: Option<&str>, of_source: Option<u64>) -> Result<Self> {
+        match (flag.map(Self::parse).transpose()?, of_source) {
+            (Some(chain), Some(id)) if chain.id != id => {
+                bail!(Chain, "the source is of chain {id}, but --chain names chain {}", chain.id)
+            }
+            (Some(chain), _) => Ok(chain),
+            (None, Some(id)) => Ok(Self::by_id(id)),
+            (None, None) => bail!(Chain, "the source does not name its chain: give its id with --chain"),
+        }
+    }
+
+    /// Reads a name, a chain id, or the path of a chain's configuration.
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        let hex = text.strip_prefix("0x").or(text.strip_prefix("0X"));
+        let number = hex.map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16)).ok();
+        let named = OTHER_CHAINS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text)).map(|&(_, id)| id);
+        if let Some(id) = number.or(named) {
+            return Ok(Self::by_id(id));
+        }
+        let chain = chains::resolve(text).map_err(|error| Failure::new(ErrorKind::Chain, error))?;
+        Ok(Self { id: chain.id, rules: Some(chain.rules), from_file: Path::new(text).exists() })
+    }
+
+    fn by_id(id: u64) -> Self {
+        Self { id, rules: chains::by_id(id).map(|chain| chain.rules), from_file: false }
+    }
+}

@@ -1,0 +1,130 @@
+//! A rollup, with all that it takes to send its packages.
+
+use jam_rollup_authorizer::SigningKey;
+use jam_rollup_service::{
+    Hash, storage_deposit,
+    wire::{Account, Action, Config, Outcome, Rollup, Versioned},
+};
+use jam_types::CoreIndex;
+
+use super::{Chain, RollupOptions};
+use crate::{
+    failure::{Context, Result, bail},
+    jam::{
+        Authorization, Service, Signer, Work, outcome,
+        tracker::{Submission, Tracker},
+    },
+    key,
+};
+
+/// Who sends packages, and to which cores.
+#[derive(Clone, Debug)]
+pub struct Sender {
+    pub key: SigningKey,
+    /// At least one. Packages without blocks go to the first.
+    pub cores: Vec<CoreIndex>,
+    /// Whether to put the authorizer into those cores' queues. Otherwise it must be in their pools already.
+    pub assign: bool,
+}
+
+impl Default for Sender {
+    /// For the embedded chain.
+    fn default() -> Self {
+        Self { key: key::public_test_key(), cores: vec![0], assign: true }
+    }
+}
+
+/// One rollup on one service. It need not be registered yet.
+#[derive(Clone, Debug)]
+pub struct RollupHandle {
+    pub service: Service,
+    pub config: Config,
+    pub signer: Signer,
+    pub cores: Vec<CoreIndex>,
+    pub assign: bool,
+}
+
+impl RollupHandle {
+    pub(super) fn new(service: &Service, sender: &Sender, signer: Signer, config: Config) -> Self {
+        Self { service: service.clone(), config, signer, cores: sender.cores.clone(), assign: sender.assign }
+    }
+
+    /// The rollup with this configuration. The sender must be its operator.
+    pub async fn with_config(service: &Service, sender: &Sender, config: Config) -> Result<Self> {
+        let signer = service.signer(sender.key.clone(), Some(&config)).await?;
+        Ok(Self::new(service, sender, signer, config))
+    }
+
+    /// The registered rollup with this id.
+    pub(crate) async fn open(service: &Service, sender: &Sender, id: &Hash) -> Result<Self> {
+        Self::with_config(service, sender, service.finalized().await?.config(id).await?).await
+    }
+
+    /// The rollup that the options name, or else the state folder's rollup for this chain, if there is one.
+    pub(crate) async fn find(
+        service: &Service,
+        sender: &Sender,
+        options: &RollupOptions,
+        chain: &Chain,
+    ) -> Result<Option<Self>> {
+        let Some(id) = options.rollup.or(service.rollup_of_chain(chain.id)?) else { return Ok(None) };
+        let config = service.finalized().await?.config(&id).await?;
+        options.check_against(chain, &config)?;
+        Self::with_config(service, sender, config).await.map(Some)
+    }
+
+    pub fn id(&self) -> Hash {
+        self.config.id()
+    }
+
+    /// The rollup at the newest final JAM block.
+    pub(crate) async fn read(&self) -> Result<Rollup> {
+        self.service.finalized().await?.rollup(&self.id()).await
+    }
+
+    /// Authorizes the cores and registers the rollup, unless that is done. First it pays whatever the balance lacks of
+    /// the registration's storage deposit plus `spare`.
+    pub async fn register(&self, spare: u64) -> Result<Rollup> {
+        let (service, id) = (&self.service, self.id());
+        self.authorize().await?;
+        let rollup = match service.finalized().await?.account(&id).await? {
+            Some(Account::Registered(rollup)) => rollup,
+            account => {
+                let balance = account.map_or(0, |account| account.balance());
+                let wanted = storage_deposit::registration(self.config.to_bytes().len()).saturating_add(spare);
+                if balance < wanted {
+                    service.fund(&id, wanted - balance).await?;
+                }
+                self.perform(Action::Register).await?
+            }
+        };
+        service.set_rollup_of_chain(self.config.chain_id, &id);
+        Ok(rollup)
+    }
+
+    pub(super) async fn authorize(&self) -> Result<()> {
+        if self.assign {
+            self.service.jam.authorize(self.config.authorizer, &self.cores).await?;
+        }
+        Ok(())
+    }
+
+    /// Sends an action that needs no data, waits until it is final, and gives the rollup after it.
+    pub(super) async fn perform(&self, action: Action) -> Result<Rollup> {
+        let report = Tracker::new(self.service.jam.clone()).submit_and_wait(self.action(action)?).await?;
+        if let Outcome::Refused(fault) = outcome(&report)? {
+            bail!("the service refused the package: {fault}");
+        }
+        self.read().await
+    }
+
+    /// The submission of an action that needs no data.
+    pub(crate) fn action(&self, action: Action) -> Result<Submission> {
+        self.submission(*self.cores.first().context("no core was given")?, Work::bare(&self.config, action))
+    }
+
+    pub(crate) fn submission(&self, core: CoreIndex, work: Work) -> Result<Submission> {
+        let authorization = Authorization::Signed(Box::new(self.signer.clone()));
+        Ok(Submission::new(core, authorization, work.item(&self.service.deployment)?, work.extrinsics))
+    }
+}
