@@ -94,8 +94,8 @@ impl CodeView {
 
 /// Decides what enters the cache.
 ///
-/// An evicted entry keeps its storage deposit for 32 hours. So once the cache is full, it turns over at most once in that
-/// time, which keeps the deposits within a small multiple of the budget.
+/// An evicted entry keeps its storage deposit for 32 hours. So once the cache is full, it turns over at most once in
+/// that time, which keeps the deposits within a small multiple of the budget.
 #[derive(Debug)]
 pub(crate) struct Admission {
     budget: u64,

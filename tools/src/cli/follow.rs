@@ -33,7 +33,7 @@ use crate::{
 )]
 pub(super) struct Args {
     /// The rollup's node: its URL, or env:NAME if a variable holds that
-    // A list, since the parser would quote a stray second one, token and all.
+    // A list, because the parser would print a second URL whole, as an unexpected argument.
     #[arg(value_name = "URL")]
     url: Vec<OsString>,
     /// The URL as the configuration gives it.

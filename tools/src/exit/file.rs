@@ -1,4 +1,4 @@
-//! The proof file. The structs of the Solidity verifier have the same names, so its JSON passes to them as it is.
+//! The proof file. The structs of the Solidity verifier have the same fields, so its JSON passes to them as it is.
 
 use jam_rollup_eth::{Address, Hash, Word};
 use jam_rollup_service::wire::{self, Config};

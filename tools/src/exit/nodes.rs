@@ -24,7 +24,7 @@ const MAX_REPLAYED: usize = 32;
 pub(super) struct Nodes<'a> {
     pub(super) source: &'a dyn Source,
     chain_id: u64,
-    /// Taken by the first replay. A key that it does not reveal is not worth one for each older yield.
+    /// Taken by the first replay, so that blocks are not executed again for each older yield.
     rules: Option<ChainRules>,
 }
 

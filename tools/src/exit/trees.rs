@@ -119,7 +119,7 @@ fn subtree(leaves: &[Vec<u8>]) -> Vec<u8> {
     join(&subtree(left), &subtree(right))
 }
 
-/// A path up one mountain of JAM's range, and the other peaks, lowest first.
+/// A path in JAM's Merkle mountain range: the siblings up to one peak, and the other peaks, lowest first.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub(super) struct MmrPath {

@@ -65,7 +65,7 @@ fn require(holds: bool, refusal: Refusal) -> Result<(), Refusal> {
 }
 
 impl Proof {
-    /// The trust under which the proof says that it holds. Only its maker may take that on faith.
+    /// The root, service and rollup that the proof itself names. Only the program that made it may rely on them.
     pub(crate) fn assumptions(&self) -> Trust {
         Trust { beefy_root: self.beefy_root.0, service: self.service, rollup: self.rollup.0 }
     }

@@ -53,7 +53,7 @@ impl Service {
             );
         }
         let wanted = config.map_or(signer.authorizer_hash(), |config| config.authorizer);
-        // Any service that has the authorizer as its own code will do: a service that runs that code never forgets it.
+        // Any service whose own code is the authorizer will do, since that code can never forget a preimage.
         let (node, at) = (&self.jam.node, self.jam.node.finalized_block().await?.header_hash);
         for host in node.list_services(at).await? {
             let Some(service) = node.service_data(at, host).await? else { continue };

@@ -52,7 +52,7 @@ pub struct FunctionGas {
 }
 
 impl Profile {
-    /// Adds a package that has just been accumulated on the embedded chain. Without an `interval`, one is chosen to suit it.
+    /// Adds a package that the embedded chain has just accumulated. Without an `interval`, one is chosen.
     pub fn add_package(
         &mut self,
         node: &LocalNode,
@@ -101,7 +101,7 @@ impl Profile {
         self.packages
     }
 
-    /// Gas by kind of work, dearest first.
+    /// Gas by kind of work, highest first.
     pub fn groups(&self) -> Vec<(Group, u64)> {
         let mut groups = BTreeMap::new();
         for (stack, gas) in &self.stacks {
@@ -112,7 +112,7 @@ impl Profile {
         groups
     }
 
-    /// Gas by function, dearest in its own code first.
+    /// Gas by function, by its own gas, highest first.
     pub fn functions(&self) -> Vec<FunctionGas> {
         let mut functions = BTreeMap::new();
         for (stack, gas) in &self.stacks {
@@ -135,7 +135,7 @@ impl Profile {
 }
 
 fn sampling(interval: Option<NonZeroU64>, gas: u64) -> Observe {
-    // Odd, so as not to keep step with a loop.
+    // An odd interval is less likely to hit the same point of a loop each time.
     let interval = interval.map_or((gas / SAMPLES).max(MIN_INTERVAL) | 1, NonZeroU64::get).max(gas / MAX_SAMPLES);
     Observe { sample_gas: Some(interval), ..Observe::default() }
 }

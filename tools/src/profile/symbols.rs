@@ -6,7 +6,7 @@ use jam_types::WorkPackage;
 
 use crate::text::Hex;
 
-/// The functions of one blob, from the file that `cargo blobs` writes beside it.
+/// The functions of one program, from the file that `cargo blobs` writes beside it.
 #[derive(Clone, Debug)]
 pub struct Symbols {
     code_hash: Hash,
@@ -38,7 +38,7 @@ impl Symbols {
         Ok(Self { code_hash, runs })
     }
 
-    /// Another blob's symbols would give wrong names without any sign of it.
+    /// Another program's symbols would give wrong names without any sign of it.
     pub(super) fn require(&self, package: &WorkPackage) -> Result<()> {
         for item in package.items.iter() {
             let (found, known) = (Hex(item.code_hash.0), Hex(self.code_hash));

@@ -14,7 +14,7 @@ use crate::{
 
 /// Run your own JAM service on a fresh local chain
 ///
-/// Installs the blob as a service, sends it one work package, and prints the output, gas and logs of is-authorized,
+/// Installs the program as a service, sends it one work package, and prints the output, gas and logs of is-authorized,
 /// refine and accumulate, then the service's storage. Exits 0 if every stage succeeded, 1 if one did not, and 2 if
 /// nothing could be run.
 #[derive(Debug, clap::Args)]
