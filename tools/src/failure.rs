@@ -212,6 +212,7 @@ convert!(JamNode: jsonrpsee::core::ClientError);
 convert!(
     Other: anyhow::Error,
     fmt::Error,
+    hex::FromHexError,
     host_sim::Error,
     jam_rollup_eth::DecodeError,
     jam_rollup_service::wire::FormatError,

@@ -55,7 +55,8 @@ fn packages(corpus: &mut Corpus, rig: &Rig, chain: &str, numbers: impl Iterator<
             let (config, deployment) = (tenant.config.clone(), rig.service.deployment.clone());
             let builder = Builder { config, deployment, signer: tenant.signer.clone() };
             let work = builder
-                .cut(&Tip::of(&parent), std::slice::from_ref(&block), &CodeView::default())?
+                .cut(&Tip::of(&parent), std::slice::from_ref(&block), &CodeView::default())
+                .map_err(anyhow::Error::msg)?
                 .work(&tenant.config);
             let package = [&[work.payload.to_bytes().into()], &work.extrinsics[..]].concat();
             fs::copy(corpus.add("payloads", &package)?, corpus.0.join("true-package"))?;

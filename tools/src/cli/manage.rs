@@ -15,7 +15,7 @@ use super::{
     target::{JamArgs, SenderArgs, WhichRollup},
 };
 use crate::{
-    failure::{Context, Result, bail, ensure},
+    failure::{Context, Result, bail},
     jam::{Access, Jam},
     rollup::{CloseRequest, ModeName, RollupHandle, first_block},
     source::{self, Head},

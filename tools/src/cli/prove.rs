@@ -49,13 +49,13 @@ pub(super) struct Args {
 }
 
 /// A key of 64 digits is hex even without its prefix, as every other hash here is.
-fn slot(text: &str) -> Result<U256> {
+fn slot(text: &str) -> Result<U256, &'static str> {
     let (digits, radix) = match text.get(..2) {
         Some("0x" | "0X") => (&text[2..], 16),
         _ => (text, if text.len() == 64 { 16 } else { 10 }),
     };
     let key = U256::from_str_radix(digits, radix).ok().filter(|_| !digits.is_empty());
-    key.context("a slot is a number of at most 256 bits, in hex with 0x or in decimal")
+    key.ok_or("a slot is a number of at most 256 bits, in hex with 0x or in decimal")
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
@@ -74,7 +74,10 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
     let rollup = of_source.map_or_else(|| args.which.one(&service), Ok)?;
 
     let Proved { proof, newer } = prove(&service, &rollup, &*source, subject, args.block).await?;
-    let verified = proof.verify(&proof.assumptions()).context("the state folder gave a proof that does not hold")?;
+    let verified = proof
+        .verify(&proof.assumptions())
+        .map_err(anyhow::Error::from)
+        .context("the state folder gave a proof that does not hold")?;
     note(verified.to_string().trim_end());
     if let Some(newer) = newer {
         note(format_args!("Block {newer} is newer, but the source has no such proof at it."));

@@ -14,7 +14,7 @@ use super::{
     file::{Mode, Proof, describe},
     state::{MESSAGE_PASSER, SENT, open, output_root, withdrawal_slot},
 };
-use crate::{terms::ModeName, text::Hex};
+use crate::{rollup::ModeName, text::Hex};
 
 /// All that a verifier takes as given.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
