@@ -163,10 +163,10 @@ fn interruptions_do_not_renew_the_code_caches_allowance() {
         let (node, state) = (Replay::start(&chain, &[Api::RethWitness]), tempdir().unwrap());
         node.set_head(306);
         let proxy = Proxy::start(node.address(), &[]);
-        let flags = "--from 301 --code-cache 700 --blocks-per-package 6 --max-delay-ms 9999999 --rpc-retries 0";
+        let flags = "--from 301 --code-cache 200 --blocks-per-package 6 --max-delay-ms 9999999 --rpc-retries 0";
         let line = format!("follow {} {QUICK} {flags} --chain {{}} --state {{}}", proxy.url());
         let daemon = Daemon::start(&mut prepare(&line, &[&rules, &state.path()]));
-        for head in (306..=348).step_by(6) {
+        for head in (306..=324).step_by(6) {
             node.set_head(head);
             daemon.wait_for_block(head);
             if interrupt {

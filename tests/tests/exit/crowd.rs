@@ -15,6 +15,7 @@ use jam_rollup_service::{
     MIN_ITEM_GAS, MIN_MEMO_GAS,
     wire::{Availability, BlockId, Config, Mode},
 };
+use jam_rollup_tests::command::jam_rollup;
 
 use crate::commands::{State, all_hold};
 
@@ -83,7 +84,7 @@ async fn each_rollup_is_proved_once_the_shared_block_is_final() {
     (0..9).for_each(|_| drop(sim.author_block().unwrap()));
     sim.commit().unwrap();
     drop(sim);
-    state.cannot_prove(&PROOFS, &flags(0)[..2], "several rollups");
+    jam_rollup("block --state {}", &[&state.path()]).assert_error("several rollups");
     state.cannot_prove(&PROOFS, &flags(3), "not registered");
     let proofs = [0, 1, 2].map(|index| state.prove(&PROOFS, &flags(index)));
     for proof in &proofs {
