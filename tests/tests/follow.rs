@@ -4,7 +4,7 @@ use std::{fs, path::Path, thread, time::Duration};
 
 use jam_rollup::chains;
 use jam_rollup_tests::{
-    command::{fixture, jam_rollup, prepare},
+    command::{fixture, jam_rollup, prepare, validate},
     daemon::Daemon,
     nodes::{Api, Chain, DevNode, Fault, Proxy, Replay},
 };
@@ -117,7 +117,7 @@ fn eight_cores_catch_up_in_a_quarter_of_the_slots() {
 }
 
 #[test]
-fn a_reorganisation_is_followed_above_v_and_stops_it_at_v() {
+fn a_reorganisation_is_followed_until_it_reaches_a_validated_block() {
     let chain = Chain::synthetic(901, 14);
     let (node, state) = (Replay::start(&chain, &[Api::RethWitness]), tempdir().unwrap());
     let mut daemon = follow(&node.url(), state.path(), "--from 1 --blocks-per-package 10 --max-delay-ms 9999999");
@@ -132,6 +132,114 @@ fn a_reorganisation_is_followed_above_v_and_stops_it_at_v() {
     let stop = daemon.wait_for("stopped");
     assert_eq!((&stop["kind"], &stop["block"]), (&"reorganisation".into(), &20.into()));
     assert_eq!(newest_hash(state.path()), other.hash(20).to_string());
+}
+
+fn rollups(state: &Path) -> usize {
+    jam_rollup("status --json --state {}", &[&state]).json(0)["rollups"].as_array().unwrap().len()
+}
+
+/// Waits until the daemon has logged this many more errors that contain `words`, and asserts that it is unhealthy.
+fn wait_for_errors(daemon: &Daemon, count: usize, words: &str) {
+    let errors =
+        || daemon.entries("interrupted").iter().filter(|it| it["error"].as_str().unwrap().contains(words)).count();
+    let wanted = errors() + count;
+    daemon.wait_until(words, || (errors() >= wanted).then_some(()));
+    let (status, reason) = daemon.get("/health");
+    assert!(status == 503 && reason.contains(words), "{status} {reason}");
+}
+
+#[test]
+fn it_registers_no_checkpoint_past_the_head_and_says_what_it_waits_for() {
+    let chain = Chain::synthetic(901, 9);
+    let (node, state) = (Replay::start(&chain, &[Api::RethWitness]), tempdir().unwrap());
+    node.set_heads(9, 3, 0);
+    let mut daemon = follow(&node.url(), state.path(), "--from 8 --to 9");
+    assert_eq!((&daemon.wait_for("waiting")["head"], &daemon.wait_for("waiting")["block"]), (&3.into(), &8.into()));
+    daemon.wait_until("the reason", || daemon.get("/health").1.contains("safe head is block 3").then_some(()));
+
+    // What was block 7 while it waited is replaced before it becomes safe.
+    let other = chain.fork(5, 9, 1);
+    node.reorganise(&other);
+    assert_eq!(daemon.exit_code(), Some(0), "{}", daemon.text());
+    assert_eq!(rollup(state.path())["checkpoint"]["hash"], other.hash(7).to_string());
+    assert_eq!(daemon.entries("waiting").len(), 1);
+}
+
+#[test]
+fn on_a_new_chain_it_waits_for_the_first_block() {
+    let (node, state) = (Replay::start(&Chain::synthetic(901, 9), &[Api::RethWitness]), tempdir().unwrap());
+    node.set_head(0);
+    let daemon = follow(&node.url(), state.path(), "");
+    daemon.wait_for("waiting");
+    node.set_head(4);
+    daemon.wait_for_block(4);
+    assert_eq!(daemon.wait_for("following")["validated"], 0);
+}
+
+#[test]
+fn blocks_that_do_not_lead_to_the_heads_hash_are_neither_registered_nor_sent() {
+    let chain = Chain::synthetic(901, 20);
+    let (node, state) = (Replay::start(&chain, &[Api::RethWitness]), tempdir().unwrap());
+    node.serve_heads_from(Some(&chain.fork(2, 20, 1)));
+    let mut daemon = follow(&node.url(), state.path(), "--from 5 --to 15");
+    wait_for_errors(&daemon, 1, "its head leads to");
+    assert_eq!(daemon.terminate(), Some(0));
+    assert_eq!(rollups(state.path()), 0);
+    let verdict = validate("--from 5 --state {}", &[&state.path(), &node.url()]);
+    assert_eq!((&verdict["fault"]["kind"], rollups(state.path())), (&"node-behind".into(), 0));
+    jam_rollup("register {} --state {}", &[&node.url(), &state.path()]).assert_error("its head leads to");
+
+    node.set_head(8);
+    node.serve_heads_from(None);
+    let mut daemon = follow(&node.url(), state.path(), "--from 5 --to 15");
+    daemon.wait_for_block(8);
+    // The forks part below the last block to send, and the head is above it.
+    let other = chain.fork(12, 20, 1);
+    node.serve_heads_from(Some(&other));
+    node.set_head(20);
+    wait_for_errors(&daemon, 1, "its head leads to");
+    assert_eq!(daemon.metric("validated_block"), Some(8));
+    node.reorganise(&other);
+    assert_eq!(daemon.exit_code(), Some(0), "{}", daemon.text());
+    assert_eq!(newest_hash(state.path()), other.hash(15).to_string());
+}
+
+#[test]
+fn a_head_below_the_validated_blocks_is_waited_for() {
+    let (node, state) = (Replay::start(&Chain::synthetic(901, 18), &[Api::RethWitness]), tempdir().unwrap());
+    node.set_heads(18, 12, 0);
+    let daemon = follow(&node.url(), state.path(), "--from 1");
+    daemon.wait_for_block(12);
+    node.set_heads(18, 7, 0);
+    assert_eq!(daemon.wait_for("waiting")["block"], 12);
+    node.set_heads(18, 12, 0);
+    daemon.wait_until("health", || (daemon.get("/health").0 == 200).then_some(()));
+}
+
+#[test]
+fn any_error_of_the_node_is_retried_and_shown() {
+    let (node, state) = (Replay::start(&Chain::synthetic(901, 20), &[Api::RethWitness]), tempdir().unwrap());
+    node.set_head(2);
+    let proxy = Proxy::start(node.address(), &[]);
+    let daemon = follow(&proxy.url(), state.path(), "--from 1 --rpc-retries 0");
+    daemon.wait_for_block(2);
+    let refuse = |method, code, message| (Fault::Refuse { method, code, message }, message);
+    let faults = [
+        refuse("debug_executionWitness", -32000, "missing trie node"),
+        refuse("debug_executionWitness", -32099, "an error that nobody has seen before"),
+        refuse("eth_getBlockByNumber", -32601, "method not found"),
+        (Fault::Lie { method: "eth_getBlockByNumber", change: |block| block["hash"] = 7.into() }, "hash"),
+    ];
+    for (head, (fault, words)) in (3..).zip(faults) {
+        proxy.set_faults(&[fault]);
+        node.set_head(head);
+        wait_for_errors(&daemon, 2, words);
+        proxy.set_faults(&[]);
+        daemon.wait_for_block(head);
+        daemon.wait_until("health", || (daemon.get("/health").0 == 200).then_some(()));
+    }
+    assert!(daemon.metric("node_errors_total{kind=\"pruned\"}") >= Some(2));
+    assert_eq!(daemon.entries("following").len(), 1);
 }
 
 #[test]

@@ -76,8 +76,12 @@ pub enum ErrorKind {
     /// The rollup's node has replaced a block that is validated.
     Reorganisation,
 
-    /// Refine stopped at the block, with the fault of this name.
-    Service { name: &'static str, invalid: bool },
+    /// Refine showed the block or a claim to be false. This and the next two have the name of refine's fault.
+    Invalid(&'static str),
+    /// Refine could not use the data that came with the block.
+    Incomplete(&'static str),
+    /// Refine could not judge the block under this configuration, whatever data came with it.
+    Unsupported(&'static str),
     /// The rollup has another block at that number.
     OtherBlock,
     /// The block alone is too much for a package.
@@ -121,7 +125,7 @@ impl ErrorKind {
             Self::Pruned => "pruned",
             Self::Refused => "node-refused",
             Self::Reorganisation => "reorganisation",
-            Self::Service { name, .. } => name,
+            Self::Invalid(name) | Self::Incomplete(name) | Self::Unsupported(name) => name,
             Self::OtherBlock => "other-block",
             Self::RefineFailed => "refine-failed",
             Self::NotAccumulated => "not-accumulated",
@@ -132,14 +136,48 @@ impl ErrorKind {
 
     pub fn status(self) -> Status {
         match self {
-            Self::Service { invalid: true, .. } | Self::OtherBlock => Status::Invalid,
+            Self::Invalid(_) | Self::OtherBlock => Status::Invalid,
             _ => Status::Unusable,
         }
     }
 
-    /// Whether the same work may succeed later.
+    /// Whether the same work may succeed later, if the source is a node.
+    ///
+    /// All that a node says can change: one that lags may call its state pruned, and one that syncs may send wrong data.
     pub fn is_retryable(self) -> bool {
-        matches!(self, Self::Behind | Self::Unavailable) || self.is_from_jam_node()
+        match self {
+            Self::Unreadable
+            | Self::Malformed
+            | Self::Limit
+            | Self::HashMismatch
+            | Self::Conflict
+            | Self::Gap
+            | Self::NoBody
+            | Self::UnknownTransaction
+            | Self::NoWitness
+            | Self::Behind
+            | Self::Unavailable
+            | Self::Pruned
+            | Self::Refused
+            | Self::Incomplete(_)
+            | Self::NotAccumulated
+            | Self::Backlog
+            | Self::JamNode
+            | Self::JamBlockUnavailable => true,
+            Self::Usage
+            | Self::Chain
+            | Self::Configuration
+            | Self::Closed
+            | Self::Genesis
+            | Self::TooOld
+            | Self::Reorganisation
+            | Self::Invalid(_)
+            | Self::Unsupported(_)
+            | Self::OtherBlock
+            | Self::PackageLimit
+            | Self::RefineFailed
+            | Self::Other => false,
+        }
     }
 
     pub(crate) fn is_from_jam_node(self) -> bool {
@@ -180,7 +218,15 @@ impl Failure {
 
     /// The fault at which refine stopped.
     pub(crate) fn refused(fault: &Fault, origin: &str, block: u64) -> Self {
-        Self::of_block(ErrorKind::Service { name: fault.name(), invalid: fault.is_invalid() }, origin, block, fault)
+        let kind = match fault {
+            _ if fault.is_invalid() => ErrorKind::Invalid,
+            Fault::Execution(jam_rollup_op::Fault::Unsupported(_))
+            | Fault::Limit(_)
+            | Fault::Payload
+            | Fault::Unauthorized => ErrorKind::Unsupported,
+            _ => ErrorKind::Incomplete,
+        };
+        Self::of_block(kind(fault.name()), origin, block, fault)
     }
 }
 
@@ -280,9 +326,13 @@ mod tests {
     }
 
     #[test]
-    fn only_a_false_block_is_invalid() {
-        let status = |fault| Failure::refused(&fault, "a file", 1).kind.status();
-        assert_eq!(status(Fault::Number { parent: 1, found: 3 }), Status::Invalid);
-        assert_eq!(status(Fault::NoParent), Status::Unusable);
+    fn only_a_false_block_is_invalid_and_only_incomplete_data_is_retried() {
+        let classify = |fault| {
+            let kind = Failure::refused(&fault, "a node", 1).kind;
+            (kind.status(), kind.is_retryable())
+        };
+        assert_eq!(classify(Fault::Number { parent: 1, found: 3 }), (Status::Invalid, false));
+        assert_eq!(classify(Fault::NoParent), (Status::Unusable, true));
+        assert_eq!(classify(Fault::Unauthorized), (Status::Unusable, false));
     }
 }

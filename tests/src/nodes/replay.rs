@@ -61,6 +61,8 @@ struct Node {
     apis: Vec<Api>,
     /// Latest, safe and finalized.
     heads: [u64; 3],
+    /// The chain from which the tags are served, if it is another.
+    tagged: Option<Chain>,
     oldest_state: u64,
     calls: HashMap<&'static str, usize>,
 }
@@ -83,8 +85,14 @@ impl Replay {
         let (heads, apis) = ([chain.last(); 3], apis.to_vec());
         let methods: Vec<_> =
             apis.iter().flat_map(|api| api.methods()).chain(&["eth_chainId", "eth_getBlockByNumber"]).collect();
-        let node =
-            Arc::new(Mutex::new(Node { chain: chain.clone(), apis, heads, oldest_state: 0, calls: HashMap::new() }));
+        let node = Arc::new(Mutex::new(Node {
+            chain: chain.clone(),
+            apis,
+            heads,
+            tagged: None,
+            oldest_state: 0,
+            calls: HashMap::new(),
+        }));
         let mut module = RpcModule::from_arc(node.clone());
         for &method in methods {
             module
@@ -129,6 +137,11 @@ impl Replay {
     pub fn reorganise(&self, chain: &Chain) {
         let mut node = self.node();
         (node.chain, node.heads) = (chain.clone(), [chain.last(); 3]);
+    }
+
+    /// Serves the heads from this chain and numbered blocks from its own, as a load balancer over two forks may.
+    pub fn serve_heads_from(&self, chain: Option<&Chain>) {
+        self.node().tagged = chain.cloned();
     }
 
     /// Forgets the states before block `number`.
@@ -215,7 +228,10 @@ impl Node {
 
     fn block(&self, name: &Value) -> Answer<(u64, &Block)> {
         let number = match ["latest", "safe", "finalized"].iter().position(|tag| name == tag) {
-            Some(head) => Some(self.heads[head]),
+            Some(head) => match &self.tagged {
+                Some(chain) => return Ok((self.heads[head], &chain.blocks[&self.heads[head]])),
+                None => Some(self.heads[head]),
+            },
             None if name.is_object() => self.chain.numbers.get(&parse::<B256>(&name["blockHash"])?).copied(),
             None => quantity(name),
         };

@@ -78,7 +78,16 @@ pub(super) async fn register(args: Register) -> Result<ExitCode> {
             let source = source::open(&args.sources, &args.rpc.options()).await?;
             let (chain, first) =
                 (options.chain(source.chain_id())?, first_block(&*source, args.from, Head::Safe).await?);
-            RollupHandle::create(&service, &sender, &options, &chain, &*source, first..=first, |_| {}).await?
+            let handle =
+                RollupHandle::create(&service, &sender, &options, &chain, &*source, first..=first, |_| {}).await?;
+            if source.is_node() && args.from.is_none() {
+                handle.check_checkpoint(&*source, Head::Safe).await?;
+            } else if source.is_node() && source.head(Head::Safe).await?.number < handle.config.checkpoint.number {
+                note(
+                    "Warning: the checkpoint is past the node's safe head. If it is reorganised, the rollup is of no use.",
+                );
+            }
+            handle
         }
     };
     handle.register(args.amount).await?;

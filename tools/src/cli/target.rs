@@ -9,7 +9,7 @@ use jam_types::{CoreIndex, ServiceId};
 use crate::{
     failure::{Context, Result, bail, ensure},
     jam::{Access, Bootstrap, Jam, Remote, SERVICE, Service},
-    key::{self, KEY_VARIABLE},
+    key,
     rollup::{Chain, Sender},
 };
 
@@ -118,11 +118,8 @@ impl SenderArgs {
     pub(super) fn sender(&self, jam: &Jam, cores: u16) -> Result<Sender> {
         let (first, all) = (self.core, jam.parameters.core_count);
         ensure!(cores <= all.saturating_sub(first), "this JAM chain has only cores 0 to {}", all - 1);
-        let key = key::load(self.keystore.as_deref())?.or_else(|| jam.local().map(|_| key::public_test_key()));
         Ok(Sender {
-            key: key.with_context(|| {
-                format!("a JAM node needs the operator's key: give --keystore, or set {KEY_VARIABLE}")
-            })?,
+            key: key::load(self.keystore.as_deref())?,
             cores: (first..first + cores).collect(),
             // The embedded chain's cores are always ours.
             assign: self.assign || jam.local().is_some(),

@@ -1,9 +1,6 @@
 //! What the daemon measures of itself.
 
-use std::{
-    sync::{Mutex, MutexGuard, PoisonError, atomic::AtomicU64},
-    time::{Duration, Instant},
-};
+use std::sync::atomic::AtomicU64;
 
 use jam_rollup_service::wire::Rollup;
 use prometheus_client::{
@@ -13,9 +10,6 @@ use prometheus_client::{
 };
 
 use crate::operator::Event;
-
-/// A step builds at most one package for each core, and waits for at most one slot.
-const MAX_SILENCE: Duration = Duration::from_secs(300);
 
 type U64Gauge = Gauge<u64, AtomicU64>;
 
@@ -35,14 +29,7 @@ pub(super) struct Metrics {
     accumulate_gas: Counter,
     evm_gas: Counter,
     faults: Family<[(&'static str, &'static str); 1], Counter>,
-    steps: Counter,
-    health: Mutex<Health>,
-}
-
-#[derive(Debug, Default)]
-struct Health {
-    last_step: Option<Instant>,
-    problem: Option<String>,
+    node_errors: Family<[(&'static str, &'static str); 1], Counter>,
 }
 
 impl Metrics {
@@ -50,20 +37,13 @@ impl Metrics {
         self.oldest.set(rollup.oldest);
         self.available.set(rollup.available);
         self.validated.set(rollup.validated.number);
+        self.lag.set(self.head.get().saturating_sub(rollup.available));
         self.balance.set(rollup.balance);
         self.locked.set(rollup.locked);
     }
 
-    pub(super) fn step(&self, head: u64, rollup: &Rollup) {
-        self.observe(rollup);
+    pub(super) fn head(&self, head: u64) {
         self.head.set(head);
-        self.lag.set(head.saturating_sub(rollup.available));
-        self.steps.inc();
-        *self.lock() = Health { last_step: Some(Instant::now()), problem: rollup.stall.map(|it| it.to_string()) };
-    }
-
-    pub(super) fn steps(&self) -> u64 {
-        self.steps.get()
     }
 
     pub(super) fn record(&self, event: &Event) {
@@ -80,18 +60,9 @@ impl Metrics {
         }
     }
 
-    pub(super) fn interrupted(&self, error: String) {
+    pub(super) fn interrupted(&self, kind: &'static str) {
         self.fault("node");
-        self.lock().problem = Some(error);
-    }
-
-    /// What is wrong, if anything.
-    pub(super) fn problem(&self) -> Option<String> {
-        let health = self.lock();
-        health.problem.clone().or_else(|| match health.last_step {
-            None => Some("starting".into()),
-            Some(at) => (at.elapsed() > MAX_SILENCE).then(|| format!("no step for {} s", at.elapsed().as_secs())),
-        })
+        self.node_errors.get_or_create(&[("kind", kind)]).inc();
     }
 
     /// The OpenMetrics text that Prometheus reads.
@@ -123,6 +94,11 @@ impl Metrics {
             drop(self.faults.get_or_create(&[("kind", kind)]));
         }
         registry.register("faults", "Packages sent again, and failures of either node", self.faults.clone());
+        registry.register(
+            "node_errors",
+            "Failures of either node, by the kind that the log gives",
+            self.node_errors.clone(),
+        );
         let mut text = String::new();
         encode(&mut text, &registry).expect("a string takes any text");
         text
@@ -130,9 +106,5 @@ impl Metrics {
 
     fn fault(&self, kind: &'static str) {
         self.faults.get_or_create(&[("kind", kind)]).inc();
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Health> {
-        self.health.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -1,12 +1,16 @@
 //! `follow`: the operator's daemon.
 
+mod health;
 mod metrics;
 mod monitor;
+mod retry;
 mod watcher;
 
 use std::{ffi::OsString, net::SocketAddr, sync::Arc, time::Duration};
 
-use metrics::Metrics;
+use jam_rollup_service::wire::Config;
+use monitor::Monitor;
+use retry::{Backoff, JamState};
 use tracing::{info, warn};
 use watcher::Watcher;
 
@@ -16,12 +20,9 @@ use crate::{
     operator::{Operator, Settings},
     rollup::{ModeChoice, ModeName, RollupHandle, RollupOptions, Sender, first_block},
     rpc,
-    source::{self, Head, Source},
+    source::{self, Head},
     text::Hex,
 };
-
-const FIRST_RETRY: Duration = Duration::from_millis(250);
-const LAST_RETRY: Duration = Duration::from_secs(30);
 
 /// What to follow, and how.
 #[derive(Debug)]
@@ -40,81 +41,112 @@ pub(crate) struct Request {
     pub(crate) listen: SocketAddr,
 }
 
-/// Follows until the request's last block, or a failure that is not retryable. After any other, it connects again.
+/// Follows until the request's last block, or a failure that is final. After any other, it pauses and connects again.
 pub(crate) async fn follow(request: &Request, connect: impl AsyncFn() -> Result<(Service, Sender)>) -> Result<()> {
-    let metrics = Arc::new(Metrics::default());
-    let address = monitor::serve(request.listen, metrics.clone()).await?;
+    let monitor = Arc::new(Monitor::default());
+    let address = monitor::serve(request.listen, monitor.clone()).await?;
     info!(%address, "serving /health and /metrics");
 
-    let mut daemon = Daemon { request, metrics: &metrics, operator: None };
-    let mut pause = FIRST_RETRY;
+    let mut daemon = Daemon { request, monitor: &monitor, watcher: None, config: None, operator: None };
+    let (mut backoff, mut embedded) = (Backoff::default(), false);
     loop {
-        let steps = metrics.steps();
-        let (outcome, embedded) = match connect().await {
-            Ok((service, sender)) => (daemon.run(&service, &sender).await, service.jam.local().is_some()),
-            Err(failure) => (Err(failure), false),
+        let attempt = async {
+            let (service, sender) = connect().await?;
+            embedded = service.jam.local().is_some();
+            daemon.run(&service, &sender).await
         };
-        match outcome {
-            // The embedded chain fails only when its disk does, which waiting does not mend.
-            Err(failure) if failure.kind.is_retryable() && !(embedded && failure.kind.is_from_jam_node()) => {
-                pause = if metrics.steps() > steps + 1 { FIRST_RETRY } else { LAST_RETRY.min(pause * 2) };
-                warn!(error = failure.message, retry_ms = pause.as_millis() as u64, "interrupted");
-                metrics.interrupted(failure.message);
-                tokio::time::sleep(pause).await;
-            }
-            outcome => return outcome,
+        let Err(failure) = attempt.await else { return Ok(()) };
+        if daemon.watcher.as_mut().is_some_and(Watcher::take_progress) {
+            backoff = Backoff::default();
         }
+        let jam = match (embedded, &daemon.config) {
+            (true, _) => JamState::Embedded,
+            (false, None) => JamState::Remote,
+            (false, Some(_)) => JamState::RemoteAndKnown,
+        };
+        let Some(pause) = backoff.pause(failure.kind, jam) else { return Err(failure) };
+        let (kind, retry_ms) = (failure.kind.name(), pause.as_millis() as u64);
+        warn!(error = failure.message, kind, block = failure.block, retry_ms, "interrupted");
+        monitor.metrics.interrupted(kind);
+        monitor.health.set_problem(Some(failure.message));
+        tokio::time::sleep(pause).await;
     }
 }
 
-/// What lasts from one connection to the next.
+/// What lasts from one attempt to the next.
 struct Daemon<'a> {
     request: &'a Request,
-    metrics: &'a Metrics,
+    monitor: &'a Monitor,
+    /// It holds the source, which remembers the hashes that lead to its head.
+    watcher: Option<Watcher<'a>>,
+    /// The rollup, once it is registered. Choosing again could give another.
+    config: Option<Config>,
     operator: Option<Operator>,
 }
 
 impl Daemon<'_> {
-    /// Follows over one connection.
+    /// Follows over one connection to JAM.
     async fn run(&mut self, service: &Service, sender: &Sender) -> Result<()> {
-        let request = self.request;
-        let source = source::open(&[&request.source], &request.rpc).await?;
-        let handle = self.find_or_create(service, sender, &*source).await?;
-        let rollup = handle.register(0).await?;
-        let (chain, mode) = (handle.config.chain_id, ModeName::of(&handle.config.mode).as_str());
-        let slot = service.jam.node.finalized_block().await?.slot;
-        info!(rollup = %Hex(handle.id()), chain, mode, validated = rollup.validated.number, slot, "following");
-        self.metrics.observe(&rollup);
+        let Self { request, monitor, .. } = *self;
+        let watcher = match &mut self.watcher {
+            Some(watcher) => watcher,
+            none => none.insert(Watcher::new(request, monitor, source::open(&[&request.source], &request.rpc).await?)),
+        };
+        let handle = match self.config.clone() {
+            Some(config) => {
+                let handle = RollupHandle::with_config(service, sender, config).await?;
+                handle.authorize().await?;
+                handle
+            }
+            None => {
+                let handle = find_or_create(request, service, sender, watcher).await?;
+                let rollup = handle.register(0).await?;
+                let (chain, mode) = (handle.config.chain_id, ModeName::of(&handle.config.mode).as_str());
+                let slot = service.jam.node.finalized_block().await?.slot;
+                info!(rollup = %Hex(handle.id()), chain, mode, validated = rollup.validated.number, slot, "following");
+                monitor.metrics.observe(&rollup);
+                self.config = Some(handle.config.clone());
+                handle
+            }
+        };
 
         let settings = Settings {
             pipelined: true,
             blocks_per_package: request.blocks_per_package,
             max_delay: request.max_delay,
             top_up: request.top_up || service.jam.local().is_some(),
-            live_source: true,
+            head: Some(request.head),
         };
-        let mut operator = Operator::new(handle.clone(), source.clone(), settings).await?;
+        let mut operator = Operator::new(handle.clone(), watcher.source(), settings).await?;
         if let Some(earlier) = self.operator.take() {
             operator.take_over_from(earlier);
         }
-        let mut watcher = Watcher::new(&*source, request.head, request.to, request.poll, self.metrics);
-        self.operator.insert(operator).run(&mut watcher).await?;
+        self.operator.insert(operator).run(watcher).await?;
         let (available, slot) = (handle.read().await?.available, service.jam.node.finalized_block().await?.slot);
         info!(available, slot, "done");
         Ok(())
     }
+}
 
-    async fn find_or_create(&self, service: &Service, sender: &Sender, source: &dyn Source) -> Result<RollupHandle> {
-        let Request { options, from, head, .. } = self.request;
-        let chain = options.chain(source.chain_id())?;
-        if let Some(handle) = RollupHandle::find(service, sender, options, &chain).await? {
-            return Ok(handle);
-        }
-        // A node keeps no record of our rollup, so a start at the head would give another one at each restart.
-        let is_repeatable = from.is_some() || service.jam.local().is_some();
-        ensure!(is_repeatable, Usage, "with --jam, give --rollup, or --from for a new rollup");
-        let first = first_block(source, *from, *head).await?;
-        let on_mode = |choice: &ModeChoice| info!(offer = choice.capabilities.description, "asked the rollup's node");
-        RollupHandle::create(service, sender, options, &chain, source, first..=first, on_mode).await
+/// The rollup that exists, or a new one whose checkpoint leads to the head.
+async fn find_or_create(
+    Request { options, from, head, .. }: &Request,
+    service: &Service,
+    sender: &Sender,
+    watcher: &mut Watcher<'_>,
+) -> Result<RollupHandle> {
+    let source = watcher.source();
+    let chain = options.chain(source.chain_id())?;
+    if let Some(handle) = RollupHandle::find(service, sender, options, &chain).await? {
+        return Ok(handle);
     }
+    // A JAM node does not know which rollup is ours, so a start at the head would give another one at each restart.
+    let is_repeatable = from.is_some() || service.jam.local().is_some();
+    ensure!(is_repeatable, Usage, "with --jam, give --rollup, or --from for a new rollup");
+    let first = first_block(&*source, *from, *head).await?;
+    watcher.wait_for_head(first.max(1)).await?;
+    let on_mode = |choice: &ModeChoice| info!(offer = choice.capabilities.description, "asked the rollup's node");
+    let handle = RollupHandle::create(service, sender, options, &chain, &*source, first..=first, on_mode).await?;
+    handle.check_checkpoint(&*source, *head).await?;
+    Ok(handle)
 }

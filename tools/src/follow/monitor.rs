@@ -2,19 +2,26 @@
 
 use std::{convert::Infallible, net::SocketAddr, sync::Arc, time::Duration};
 
-use anyhow::{Context, Result};
 use hyper::{Response, StatusCode, header::CONTENT_TYPE, server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
 use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
 
-use super::Metrics;
+use super::{health::Health, metrics::Metrics};
+use crate::failure::{Context, Result};
 
 const MAX_CONNECTIONS: usize = 16;
 /// Each connection gets one response, within this time.
 const MAX_CONNECTION_TIME: Duration = Duration::from_secs(10);
 
+/// What the daemon shows of itself.
+#[derive(Debug, Default)]
+pub(super) struct Monitor {
+    pub(super) health: Health,
+    pub(super) metrics: Metrics,
+}
+
 /// Serves in the background for as long as the process runs, and gives the address.
-pub(super) async fn serve(address: SocketAddr, metrics: Arc<Metrics>) -> Result<SocketAddr> {
+pub(super) async fn serve(address: SocketAddr, monitor: Arc<Monitor>) -> Result<SocketAddr> {
     let listener =
         TcpListener::bind(address).await.with_context(|| format!("listening on {address} (see --listen)"))?;
     let address = listener.local_addr()?;
@@ -25,10 +32,10 @@ pub(super) async fn serve(address: SocketAddr, metrics: Arc<Metrics>) -> Result<
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            let metrics = metrics.clone();
+            let monitor = monitor.clone();
             tokio::spawn(async move {
                 let service = service_fn(|request| {
-                    std::future::ready(Ok::<_, Infallible>(respond(request.uri().path(), &metrics)))
+                    std::future::ready(Ok::<_, Infallible>(respond(request.uri().path(), &monitor)))
                 });
                 let connection =
                     http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(stream), service);
@@ -40,9 +47,9 @@ pub(super) async fn serve(address: SocketAddr, metrics: Arc<Metrics>) -> Result<
     Ok(address)
 }
 
-fn respond(path: &str, metrics: &Metrics) -> Response<String> {
+fn respond(path: &str, Monitor { health, metrics }: &Monitor) -> Response<String> {
     const PLAIN: &str = "text/plain; charset=utf-8";
-    let (status, kind, body) = match (path, metrics.problem()) {
+    let (status, kind, body) = match (path, health.problem()) {
         ("/metrics", _) => {
             (StatusCode::OK, "application/openmetrics-text; version=1.0.0; charset=utf-8", metrics.render())
         }

@@ -95,7 +95,7 @@ impl Jam {
             }
             self.next_block().await?;
         }
-        bail!("timed out after {BLOCKS} JAM blocks while waiting for {what}")
+        bail!(JamNode, "timed out after {BLOCKS} JAM blocks while waiting for {what}")
     }
 }
 

@@ -85,20 +85,27 @@ impl Operator {
         self.blocks.set_target(Target { last, is_final: true });
     }
 
-    /// Works until there is nothing to do and the observer ends the run, or until a failure.
+    /// Works until there is nothing to do and the observer ends the run, or until a failure. When the source fails,
+    /// all that is in flight is finished first.
     pub async fn run(&mut self, observer: &mut impl Observer) -> Result<()> {
         let handle = self.handle.clone();
         let jam = &handle.service.jam;
         loop {
-            if let Some(target) = observer.target().await? {
-                self.blocks.set_target(target);
+            if self.blocks.failure().is_none() {
+                match observer.target().await {
+                    Ok(target) => target.into_iter().for_each(|target| self.blocks.set_target(target)),
+                    Err(failure) => self.blocks.stop(failure),
+                }
             }
             let snapshot = Snapshot::read(&handle).await?;
             for event in self.observe(&snapshot).await? {
                 observer.event(&event)?;
             }
-            // A later run may have other files, so their blocks are saved only once their data is on chain.
-            if self.settings.live_source || self.is_settled() {
+            self.preimages.recover(&snapshot, self.blocks.first_in_flight()).await?;
+            self.preimages.supply(&snapshot).await?;
+            // A later run may have other files, so blocks are saved only once their data is on chain. A pipelined run
+            // may never get there, and its node can serve the data again.
+            if self.settings.pipelined || self.is_settled() {
                 jam.commit()?;
             }
             observer.observed(&snapshot.rollup);
@@ -123,13 +130,11 @@ impl Operator {
         self.is_settled() && self.maintenance.is_idle()
     }
 
-    /// Takes in what the final blocks have brought, and supplies the preimages that are now wanted.
+    /// Takes in what the final blocks have brought.
     async fn observe(&mut self, snapshot: &Snapshot<'_>) -> Result<Vec<Event>> {
         let mut events = self.slots.report(snapshot).await?;
         events.extend(self.blocks.poll(snapshot, &mut self.tracker, &mut self.preimages).await?);
         self.maintenance.poll(snapshot, &mut self.tracker).await?;
-        self.preimages.recover(snapshot, self.blocks.first_in_flight()).await?;
-        self.preimages.supply(snapshot).await?;
         Ok(events)
     }
 

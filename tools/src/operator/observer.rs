@@ -20,7 +20,7 @@ pub struct Target {
 /// The hooks of one step, in the order in which they are called. An error from any of them ends the run.
 #[async_trait(?Send)]
 pub trait Observer {
-    /// The new target, if it moves.
+    /// The new target, if it moves. After an error, what is in flight is still finished.
     async fn target(&mut self) -> Result<Option<Target>> {
         Ok(None)
     }

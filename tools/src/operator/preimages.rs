@@ -13,7 +13,7 @@ use super::Snapshot;
 use crate::{
     builder::{self, CacheEntry},
     failure::Result,
-    source::{BlockData, Source},
+    source::Source,
 };
 
 /// Slots after which a preimage that has not appeared is sent again.
@@ -73,11 +73,13 @@ impl PreimageSupplier {
             let Some(record) = snapshot.block(number).await? else { continue };
             let mut preimages = Vec::new();
             if !snapshot.storage.has_data(&record).await? {
-                match self.source.block(number, &BlockData::Proofs { body: config.needs_bodies() }).await {
-                    Ok(block) => preimages = builder::preimages(config, &block)?,
-                    Err(error) if error.is_transient() => return Err(error.into()),
-                    // Another source may have it. Until then the block is not available, and `status` says why.
-                    Err(_) => {}
+                match self.source.bare_block(number, config.needs_bodies()).await {
+                    Ok(block) if block.hash == record.block.hash => preimages = builder::preimages(config, &block)?,
+                    // The node shows another fork, for now or for good. It is asked again at the next step.
+                    Ok(_) if self.source.is_node() => break,
+                    Err(error) if self.source.is_node() => return Err(error.into()),
+                    // Other files may have it. Until then the block is not available, and `status` says why.
+                    Ok(_) | Err(_) => {}
                 }
             }
             self.add_block(number, preimages);

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::source::Head;
+
 /// The defaults suit a run over blocks that all exist already.
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -13,13 +15,13 @@ pub struct Settings {
     pub max_delay: Duration,
     /// Whether to pay for storage deposits as they fall due.
     pub top_up: bool,
-    /// Whether the source is a node that is being followed. Then a block that does not follow the one before means a
-    /// reorganisation. Otherwise it goes to the service, which refuses it.
-    pub live_source: bool,
+    /// The node's head that all blocks must lead to by hash. Without one, a block that does not follow the one before
+    /// goes to the service, which refuses it.
+    pub head: Option<Head>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { pipelined: false, blocks_per_package: None, max_delay: Duration::ZERO, top_up: true, live_source: false }
+        Self { pipelined: false, blocks_per_package: None, max_delay: Duration::ZERO, top_up: true, head: None }
     }
 }

@@ -13,7 +13,8 @@ use super::{Chain, ModeName, RollupHandle, RollupOptions, Sender};
 use crate::{
     failure::{Context, ErrorKind, Failure, Result, ensure},
     jam::Service,
-    source::{BlockData, Capabilities, Source},
+    source::{BlockData, Capabilities, Head, Source},
+    text::Hex,
 };
 
 /// The mode for some blocks of a source.
@@ -61,12 +62,27 @@ impl RollupHandle {
         blocks: RangeInclusive<u64>,
         on_mode: impl FnOnce(&ModeChoice),
     ) -> Result<Self> {
-        let signer = service.signer(sender.key.clone(), None).await?;
+        let signer = sender.signer(service, None).await?;
         let choice = ModeChoice::new(options, chain, source, blocks.clone()).await?;
         on_mode(&choice);
         let mut config = options.configure(chain, choice.mode, &signer, BlockId { number: 0, hash: [0; 32] });
         config.checkpoint = checkpoint(source, *blocks.start(), &BlockData::for_rollup(&config)).await?;
         Ok(Self::new(service, sender, signer, config))
+    }
+
+    /// Fails unless the checkpoint leads by hash to this head of the source.
+    pub(crate) async fn check_checkpoint(&self, source: &dyn Source, head: Head) -> Result<()> {
+        let (BlockId { number, hash }, tag) = (self.config.checkpoint, head.tag());
+        let head = source.head(head).await?;
+        let cause = if head.number < number {
+            format!("is past the node's {tag} head, block {}", head.number)
+        } else if source.ancestor(head, number).await? != hash {
+            format!("does not lead to the node's {tag} head")
+        } else {
+            return Ok(());
+        };
+        let message = format!("the checkpoint, block {number} with hash {}, {cause}", Hex(hash));
+        Err(Failure::new(ErrorKind::Behind, message).at(number))
     }
 
     /// A new rollup that starts after the last block of another, with the same configuration unless the options differ.
@@ -76,7 +92,7 @@ impl RollupHandle {
         options: &RollupOptions,
         predecessor: &Hash,
     ) -> Result<Self> {
-        let signer = service.signer(sender.key.clone(), None).await?;
+        let signer = sender.signer(service, None).await?;
         let (old, checkpoint) = successor_checkpoint(service, predecessor).await?;
         let options = options.or_those_of(&old);
         let mut chain = options.chain(Some(old.chain_id))?;

@@ -1,6 +1,6 @@
 //! A rollup, with all that it takes to send its packages.
 
-use jam_rollup_authorizer::SigningKey;
+use jam_rollup_authorizer::{SigningKey, address};
 use jam_rollup_service::{
     Hash, storage_deposit,
     wire::{Account, Action, Config, Outcome, Rollup, Versioned},
@@ -20,7 +20,8 @@ use crate::{
 /// Who sends packages, and to which cores.
 #[derive(Clone, Debug)]
 pub struct Sender {
-    pub key: SigningKey,
+    /// Without one, the public test key serves the embedded chain, and rollups that were registered with it.
+    pub key: Option<SigningKey>,
     /// At least one. Packages without blocks go to the first.
     pub cores: Vec<CoreIndex>,
     /// Whether to put the authorizer into those cores' queues. Otherwise it must be in their pools already.
@@ -30,7 +31,19 @@ pub struct Sender {
 impl Default for Sender {
     /// For the embedded chain.
     fn default() -> Self {
-        Self { key: key::public_test_key(), cores: vec![0], assign: true }
+        Self { key: None, cores: vec![0], assign: true }
+    }
+}
+
+impl Sender {
+    /// The signer for the rollup with this configuration, or for a new one.
+    pub(super) async fn signer(&self, service: &Service, config: Option<&Config>) -> Result<Signer> {
+        let is_usable = |key: &SigningKey| {
+            service.jam.local().is_some() || config.is_some_and(|config| config.operator == address(key))
+        };
+        let key = self.key.clone().or_else(|| Some(key::public_test_key()).filter(is_usable));
+        let missing = || format!("a JAM node needs the operator's key: give --keystore, or set {}", key::KEY_VARIABLE);
+        service.signer(key.with_context(missing)?, config).await
     }
 }
 
@@ -51,7 +64,7 @@ impl RollupHandle {
 
     /// The rollup with this configuration. The sender must be its operator.
     pub async fn with_config(service: &Service, sender: &Sender, config: Config) -> Result<Self> {
-        let signer = service.signer(sender.key.clone(), Some(&config)).await?;
+        let signer = sender.signer(service, Some(&config)).await?;
         Ok(Self::new(service, sender, signer, config))
     }
 
@@ -102,7 +115,8 @@ impl RollupHandle {
         Ok(rollup)
     }
 
-    pub(super) async fn authorize(&self) -> Result<()> {
+    /// Puts the authorizer into the cores' queues, if the sender asked for that.
+    pub(crate) async fn authorize(&self) -> Result<()> {
         if self.assign {
             self.service.jam.authorize(self.config.authorizer, &self.cores).await?;
         }

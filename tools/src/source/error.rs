@@ -16,9 +16,9 @@ pub struct SourceError {
 }
 
 impl SourceError {
-    /// Whether the same request may succeed later. The source has already tried several times.
+    /// Whether the node was only away or behind. The source has already tried several times.
     pub fn is_transient(&self) -> bool {
-        self.kind.is_retryable()
+        matches!(self.kind, ErrorKind::Behind | ErrorKind::Unavailable)
     }
 
     pub(super) fn new(kind: ErrorKind, cause: impl Into<String>) -> Self {

@@ -7,9 +7,11 @@ use std::{ffi::OsStr, fmt::Debug, ops::RangeInclusive, path::PathBuf, sync::Arc}
 use alloy_primitives::{Address, B256, Bytes};
 use async_trait::async_trait;
 use jam_rollup_op::ChainRules;
-use jam_rollup_service::wire::{Availability, Config, Mode};
+use jam_rollup_service::wire::{Availability, BlockId, Config, Mode};
 
 use crate::rpc::{Endpoint, Options};
+
+mod ancestry;
 
 mod block;
 pub use block::{AccountProof, RollupBlock, SlotProof, Witness};
@@ -92,8 +94,23 @@ pub trait Source: Debug + Send + Sync {
     /// A block with all that `data` asks for, and whatever proofs and witness the source has besides.
     async fn block(&self, number: u64, data: &BlockData) -> Result<RollupBlock, SourceError>;
 
+    /// A block's header, and its body if `body` is set. A node needs no state for this, and gives no evidence.
+    async fn bare_block(&self, number: u64, body: bool) -> Result<RollupBlock, SourceError> {
+        self.block(number, &BlockData::Proofs { body }).await
+    }
+
     /// The hash of the block that now has this number, if there is one.
     async fn hash_at(&self, number: u64) -> Result<Option<B256>, SourceError>;
+
+    /// The block that a node's head is now. Files have no head.
+    async fn head(&self, _head: Head) -> Result<BlockId, SourceError> {
+        Err(SourceError::new(ErrorKind::Usage, "files have no head"))
+    }
+
+    /// The hash of the block with this number that leads to `head` by parent hashes.
+    async fn ancestor(&self, _head: BlockId, number: u64) -> Result<B256, SourceError> {
+        Err(SourceError::new(ErrorKind::Usage, "files have no head").at(number))
+    }
 
     /// A proof of any account and slots after a block. `None` from a source that has only what its blocks come with.
     async fn proof(

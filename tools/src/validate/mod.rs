@@ -79,6 +79,9 @@ impl Run<'_> {
                 let handle = self.create(&chain, blocks.clone()).await?;
                 // It may be registered all the same, as when a run is repeated on a remote node.
                 let validated = self.take_up(&handle.config).await?;
+                if let (None, Some(head)) = (validated, self.head()) {
+                    handle.check_checkpoint(&*self.source, head).await?;
+                }
                 (handle, validated, blocks)
             }
         };
@@ -140,6 +143,11 @@ impl Run<'_> {
         RollupHandle::create(service, &request.sender, &request.options, chain, &**source, blocks, on_mode).await
     }
 
+    /// The head that the blocks must lead to. Blocks that the user names by number are taken as they are.
+    fn head(&self) -> Option<Head> {
+        (self.source.is_node() && self.request.to.is_none()).then_some(Head::Safe)
+    }
+
     /// Checks that the blocks that are validated already are the rollup's own, and that none is missing after them.
     async fn skip(&mut self, config: &Config, blocks: &RangeInclusive<u64>, validated: u64) -> Result<()> {
         let (id, first) = (config.id(), *blocks.start());
@@ -180,18 +188,20 @@ impl Run<'_> {
         let export = self.request.export.as_deref().map(|folder| Export::new(folder, jam)).transpose()?;
         self.reporter.start(first..=last);
 
-        let mut operator = Operator::new(handle.clone(), self.source.clone(), self.request.settings.clone()).await?;
+        let settings = Settings { head: self.head(), ..self.request.settings.clone() };
+        let mut operator = Operator::new(handle.clone(), self.source.clone(), settings).await?;
         operator.report_since(start);
         operator.extend_to(last);
         operator.run(&mut Recorder::new(&mut self.verdict, self.reporter, export)).await?;
 
         let rollup = handle.read().await?;
-        if rollup.validated.number < last {
-            let next = rollup.validated.number + 1;
-            let message = format!("block {next} cannot be sent: the data of block {} is missing", rollup.available + 1);
-            return Err(Failure::new(ErrorKind::Backlog, message).at(next));
-        }
-        Ok(())
+        let next = rollup.validated.number + 1;
+        let (kind, cause) = match rollup.available + 1 {
+            _ if next > last => return Ok(()),
+            missing if missing < next => (ErrorKind::Backlog, format!("the data of block {missing} is missing")),
+            _ => (ErrorKind::Behind, "the node's safe head has moved back".into()),
+        };
+        Err(Failure::new(kind, format_args!("block {next} cannot be sent: {cause}")).at(next))
     }
 
     /// Takes the result from the service's storage, not from what was sent.

@@ -120,7 +120,7 @@ impl Tracker {
             match self.poll(id, self.jam.node.finalized_block().await?).await? {
                 Status::Pending => {}
                 Status::Ready(receipt) => return Ok(receipt.report),
-                Status::Lost(reason) => bail!("a package was lost {attempts} times on core {core}: {reason}"),
+                Status::Lost(reason) => bail!(JamNode, "a package was lost {attempts} times on core {core}: {reason}"),
             }
         }
     }

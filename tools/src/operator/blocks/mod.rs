@@ -29,6 +29,15 @@ const PACKAGES_PER_CORE: usize = 6;
 /// A top-up covers this many times what is needed now.
 const TOP_UP_FACTOR: u64 = 8;
 
+/// How a package ended.
+enum Retired {
+    Validated,
+    /// Refine stopped at a block. Those before it are validated.
+    Refused(Failure),
+    /// It was lost, or accumulate did not accept all its valid blocks, for this reason.
+    Resend(String),
+}
+
 #[derive(Debug)]
 pub(super) struct BlockLane {
     builder: Arc<Builder>,
@@ -66,6 +75,11 @@ impl BlockLane {
         self.queue.set_target(target);
     }
 
+    /// Sends no more blocks. The packages in flight are still followed to their end.
+    pub(super) fn stop(&mut self, failure: Failure) {
+        self.failure = Some(failure);
+    }
+
     pub(super) fn is_idle(&self) -> bool {
         self.in_flight.is_empty()
     }
@@ -88,26 +102,25 @@ impl BlockLane {
     ) -> Result<Vec<Event>> {
         let mut events = Vec::new();
         while let Some((id, package)) = self.in_flight.front() {
-            let resend = match tracker.poll(*id, snapshot.storage.at).await? {
+            let retired = match tracker.poll(*id, snapshot.storage.at).await? {
                 Status::Pending => return Ok(events),
-                Status::Lost(reason) => Some(reason),
+                Status::Lost(reason) => Retired::Resend(reason),
                 Status::Ready(receipt) => {
-                    let package = package.clone();
-                    self.in_flight.pop_front();
-                    let accepted = self.retire(package, *receipt, snapshot, preimages, &mut events).await?;
-                    let reason = snapshot.rollup.stall.map(|stall| stall.to_string());
-                    (!accepted).then(|| reason.unwrap_or("the service did not accept the blocks".into()))
+                    self.retire(package.clone(), *receipt, snapshot, preimages, &mut events).await?
                 }
             };
+            self.in_flight.pop_front();
+            match retired {
+                Retired::Validated => continue,
+                Retired::Refused(failure) => self.stop(failure),
+                Retired::Resend(reason) => {
+                    self.exported = None;
+                    events.push(Event::Resend { from: snapshot.next_block(), reason });
+                    self.queue.rewind(snapshot.next_block());
+                }
+            }
             // Later packages build on this one. Should they be accumulated all the same, the service ignores repeats.
-            if resend.is_some() || self.failure.is_some() {
-                self.in_flight.drain(..).for_each(|(id, _)| tracker.forget(id));
-            }
-            if let Some(reason) = resend {
-                self.exported = None;
-                self.queue.rewind(snapshot.next_block());
-                events.push(Event::Resend { from: snapshot.next_block(), reason });
-            }
+            self.in_flight.drain(..).for_each(|(id, _)| tracker.forget(id));
         }
         // Packages of an earlier run may have been accumulated meanwhile.
         if self.queue.first() != snapshot.next_block() {
@@ -116,7 +129,6 @@ impl BlockLane {
         Ok(events)
     }
 
-    /// Whether accumulate accepted all the blocks that refine found valid.
     async fn retire(
         &mut self,
         package: PendingPackage,
@@ -124,12 +136,18 @@ impl BlockLane {
         snapshot: &Snapshot<'_>,
         preimages: &mut PreimageSupplier,
         events: &mut Vec<Event>,
-    ) -> Result<bool> {
+    ) -> Result<Retired> {
         let refined = Refined::read(&package, &receipt.report)?;
         let valid = refined.hashes.len();
         let accepted = refined.accepted(package.first, snapshot).await?;
+        let retired = match (&refined.failure, snapshot.rollup.stall) {
+            (_, Some(stall)) if accepted < valid => Retired::Resend(stall.to_string()),
+            (_, None) if accepted < valid => Retired::Resend("the service did not accept the blocks".into()),
+            (Some(failure), _) => Retired::Refused(failure.clone()),
+            (None, _) => Retired::Validated,
+        };
         if accepted == 0 && valid > 0 {
-            return Ok(false);
+            return Ok(retired);
         }
         for ((number, block), hash) in (package.first..).zip(&package.blocks).zip(&refined.hashes).take(accepted) {
             preimages.add_block(number, block.preimages.clone());
@@ -138,12 +156,9 @@ impl BlockLane {
         package.code.iter().for_each(|entry| preimages.add_code(entry.clone()));
         let root = receipt.report.package_spec.exports_root;
         self.exported = (valid > 0).then(|| ExportedHeader { number: package.first + valid as u64 - 1, root });
-        if accepted == valid {
-            self.failure = refined.failure.clone();
-        }
         let activity = snapshot.handle.service.at(receipt.block).activity().await.unwrap_or_default();
         events.push(Event::Package(Box::new(package.accumulated(receipt, refined, accepted, &activity))));
-        Ok(accepted == valid)
+        Ok(retired)
     }
 
     /// Sends up to one package to each core.
@@ -167,10 +182,10 @@ impl BlockLane {
             Some((_, package)) => package.tip.clone(),
             None => parent::validated_tip(snapshot).await?,
         };
-        let chunks = self.next_chunks(snapshot, &tip).await?;
-        if chunks.is_empty() {
-            return self.stop_at_source_error();
-        }
+        let chunks = self.next_chunks(snapshot, &tip).await.unwrap_or_else(|failure| {
+            self.stop(failure);
+            Vec::new()
+        });
 
         let mut tip = parent::with_header(tip, &chunks);
         let mut jobs = Vec::new();
@@ -207,27 +222,21 @@ impl BlockLane {
         let packages = cores.min((cores * PACKAGES_PER_CORE).saturating_sub(self.in_flight.len()));
         let limits = self.queue.limits(packages, MAX_BACKLOG.saturating_sub(tip.number - snapshot.rollup.available));
         self.queue.fill(limits).await;
-        if self.settings.live_source && !self.queue.follows(tip).await? {
-            if self.is_idle() {
-                parent::ensure_canonical(self.queue.source(), tip).await?;
-            }
-            self.queue.rewind(tip.number + 1);
-            return Ok(Vec::new());
-        }
-        Ok(self.queue.plan(limits))
-    }
-
-    /// Stops at the source's error, once all blocks before it are final.
-    fn stop_at_source_error(&mut self) -> Result<()> {
-        if self.is_idle()
-            && let Some(error) = self.queue.take_error()
+        if let Some(head) = self.settings.head
+            && !self.queue.leads_to(head, tip).await?
         {
-            if self.settings.live_source && error.is_transient() {
-                return Err(error.into());
+            // Blocks that have waited here may have been reorganised since.
+            self.queue.rewind(tip.number + 1);
+            self.queue.fill(limits).await;
+            if !self.queue.leads_to(head, tip).await? {
+                self.queue.rewind(tip.number + 1);
+                return Err(parent::explain_fork(self.queue.source(), head, snapshot).await);
             }
-            self.failure = Some(error.into());
         }
-        Ok(())
+        match self.queue.take_error() {
+            Some(error) => Err(error.into()),
+            None => Ok(self.queue.plan(limits)),
+        }
     }
 
     /// Limits the draft's new code to what the cache may take now, and adds its storage deposit.

@@ -9,7 +9,7 @@ use crate::{
     builder::Tip,
     failure::{ErrorKind, Failure, Result},
     operator::snapshot::Snapshot,
-    source::Source,
+    source::{Head, Source},
     text::Hex,
 };
 
@@ -56,17 +56,24 @@ pub(super) async fn on_chain(
     })
 }
 
-/// Fails if the source has replaced the newest validated block.
-pub(super) async fn ensure_canonical(source: &dyn Source, validated: &Tip) -> Result<()> {
-    let Some(hash) = source.hash_at(validated.number).await?.filter(|hash| *hash != validated.hash) else {
-        return Ok(());
+/// Why the source's blocks do not lead from the rollup's to its head.
+pub(super) async fn explain_fork(source: &dyn Source, head: Head, snapshot: &Snapshot<'_>) -> Failure {
+    let (validated, tag) = (snapshot.rollup.validated, head.tag());
+    let hash = match async { source.ancestor(source.head(head).await?, validated.number).await }.await {
+        Ok(hash) => hash,
+        Err(error) => return error.into(),
     };
+    if hash == validated.hash {
+        let message =
+            format!("the blocks that the node gave after block {} do not lead to its {tag} head", validated.number);
+        return Failure::new(ErrorKind::Behind, message).at(snapshot.next_block());
+    }
     let message = format!(
-        "the chain has reorganised at or below block {}, which is validated: the service holds {}, and the node now \
-         has {hash}. A validated block is never undone. Close this rollup and register a successor on the new chain, \
-         and follow a head that does not reorganise",
+        "the chain has reorganised at or below block {}, which is validated: the service holds {}, and the node's \
+         {tag} head leads to {hash}. A validated block is never undone. Close this rollup and register a successor on \
+         the new chain, and follow a head that does not reorganise",
         validated.number,
         Hex(validated.hash),
     );
-    Err(Failure::new(ErrorKind::Reorganisation, message).at(validated.number))
+    Failure::new(ErrorKind::Reorganisation, message).at(validated.number)
 }

@@ -116,7 +116,7 @@ impl Refined {
                 });
             }
             Ok(Outcome::Refused(fault)) => refused(fault, 0),
-            Ok(_) => bail!("the node gave the report of another package"),
+            Ok(_) => bail!(JamNode, "the node gave the report of another package"),
             Err(error) => {
                 let message = format!("{}: blocks {first} to {last}: {error}", package.origin(0));
                 Failure::new(ErrorKind::RefineFailed, message).at(first)

@@ -4,10 +4,12 @@ use std::ops::RangeInclusive;
 
 use alloy_primitives::{Address, B256, keccak256};
 use async_trait::async_trait;
+use jam_rollup_service::wire::BlockId;
 use tokio::sync::OnceCell;
 
 use super::{
     AccountProof, BlockData, Capabilities, Head, RollupBlock, Source, Witness,
+    ancestry::Ancestry,
     decode::{Header, Json, Keys},
     error::{ErrorKind, Result, SourceError},
 };
@@ -19,6 +21,8 @@ use blocks::{Fetched, quantity};
 mod complete;
 
 mod error;
+
+mod links;
 
 mod method;
 use method::Method;
@@ -34,6 +38,7 @@ pub(super) struct Node {
     endpoint: Endpoint,
     client: Client,
     chain_id: u64,
+    ancestry: tokio::sync::Mutex<Ancestry>,
     /// Found at the first block that is asked for.
     method: OnceCell<Method>,
     proof_limits: proofs::ProofLimits,
@@ -47,15 +52,23 @@ impl Node {
             Ok((client, Json::from(&*response).u64().map_err(|error| error.within("eth_chainId"))?))
         };
         let (client, chain_id) = connect.await.map_err(|error| attribute(&endpoint, error))?;
-        Ok(Self { endpoint, client, chain_id, method: OnceCell::new(), proof_limits: Default::default() })
+        Ok(Self {
+            endpoint,
+            client,
+            chain_id,
+            ancestry: Default::default(),
+            method: OnceCell::new(),
+            proof_limits: Default::default(),
+        })
     }
 
-    async fn head(&self, head: Head) -> Result<u64> {
+    async fn head_block(&self, head: Head) -> Result<BlockId> {
         let unknown = || {
             let cause = format!("the node has no {} block; name the last block, or use the latest head", head.tag());
             SourceError::new(ErrorKind::Behind, cause)
         };
-        Ok(self.peek(head.tag().into()).await?.ok_or_else(unknown)?.0)
+        let (number, hash) = self.peek(head.tag().into()).await?.ok_or_else(unknown)?;
+        Ok(BlockId { number, hash: hash.0 })
     }
 
     async fn method_at(&self, first: u64) -> Result<Method> {
@@ -64,7 +77,7 @@ impl Node {
         }
         let discover = async |number| self.discover(&self.fetch(number).await?).await;
         // The first block may be still to come. The head stands in for it, but settles nothing.
-        let latest = self.head(Head::Latest).await?;
+        let latest = self.head_block(Head::Latest).await?.number;
         if (1..first).contains(&latest)
             && let Ok(method) = discover(latest).await
         {
@@ -90,18 +103,22 @@ impl Node {
         Err(blocks::replaced())
     }
 
-    async fn assemble(&self, fetched: &Fetched, data: &BlockData) -> Result<RollupBlock> {
+    async fn without_evidence(&self, fetched: &Fetched, body: bool) -> Result<RollupBlock> {
         let header = &fetched.header;
-        let mut block = RollupBlock {
+        Ok(RollupBlock {
             number: header.number,
             hash: header.hash,
             header: header.rlp.clone(),
             parent_header: None,
-            transactions: if data.body() { Some(self.body(fetched).await?) } else { None },
+            transactions: if body { Some(self.body(fetched).await?) } else { None },
             proofs: Vec::new(),
             witness: None,
             origin: self.endpoint.to_string(),
-        };
+        })
+    }
+
+    async fn assemble(&self, fetched: &Fetched, data: &BlockData) -> Result<RollupBlock> {
+        let (header, mut block) = (&fetched.header, self.without_evidence(fetched, data.body()).await?);
         let method = match header.number {
             0 => Method::Blocks,
             _ => *self.method.get_or_try_init(|| self.discover(fetched)).await?,
@@ -163,7 +180,16 @@ impl Source for Node {
     }
 
     async fn range(&self, head: Head) -> Result<RangeInclusive<u64>> {
-        Ok(1..=self.head(head).await.map_err(|error| attribute(&self.endpoint, error))?)
+        Ok(1..=self.head(head).await?.number)
+    }
+
+    async fn head(&self, head: Head) -> Result<BlockId> {
+        self.head_block(head).await.map_err(|error| attribute(&self.endpoint, error))
+    }
+
+    async fn ancestor(&self, head: BlockId, number: u64) -> Result<B256> {
+        let hash = self.ancestry.lock().await.hash(head, number, |numbers| self.links(numbers)).await;
+        hash.map_err(|error| attribute(&self.endpoint, error))
     }
 
     async fn capabilities(&self, blocks: RangeInclusive<u64>) -> Result<Capabilities> {
@@ -173,6 +199,11 @@ impl Source for Node {
 
     async fn block(&self, number: u64, data: &BlockData) -> Result<RollupBlock> {
         self.steady_block(number, data).await.map_err(|error| attribute(&self.endpoint, error.at(number)))
+    }
+
+    async fn bare_block(&self, number: u64, body: bool) -> Result<RollupBlock> {
+        let block = async { self.without_evidence(&self.fetch(number).await?, body).await }.await;
+        block.map_err(|error| attribute(&self.endpoint, error.at(number)))
     }
 
     async fn hash_at(&self, number: u64) -> Result<Option<B256>> {

@@ -14,7 +14,7 @@ use crate::{
     builder::Tip,
     failure::Result,
     operator::{Settings, Target},
-    source::{BlockData, RollupBlock, Source, SourceError},
+    source::{BlockData, Head, RollupBlock, Source, SourceError},
 };
 
 /// How many blocks are requested at once.
@@ -144,14 +144,22 @@ impl BlockQueue {
         }
     }
 
-    /// Whether the waiting blocks follow `tip`, and the source still has them.
-    pub(super) async fn follows(&self, tip: &Tip) -> Result<bool> {
+    /// Whether `tip` and the waiting blocks lead by hash to this head, as it is now. Drops those that are past it.
+    pub(super) async fn leads_to(&mut self, head: Head, tip: &Tip) -> Result<bool> {
+        let head = self.source.head(head).await?;
+        if head.number < self.next - 1 {
+            self.blocks.retain(|block| block.number <= head.number);
+            (self.next, self.error) = (head.number.max(tip.number) + 1, None);
+        }
+        if head.number < tip.number {
+            return Ok(true);
+        }
         let mut last = (tip.number, tip.hash);
         let linked = self.blocks.iter().all(|block| {
             let (_, parent) = std::mem::replace(&mut last, (block.number, block.hash.0));
             Header::decode(&block.header).is_ok_and(|header| *header.parent_hash == parent)
         });
-        Ok(linked && self.source.hash_at(last.0).await?.is_none_or(|hash| hash == last.1))
+        Ok(linked && self.source.ancestor(head, last.0).await? == last.1)
     }
 
     /// The packages that are full or have waited long enough. Their blocks stay here until they are taken.
@@ -193,3 +201,6 @@ fn size(block: &RollupBlock) -> usize {
     let parts = witness.chain(proofs).chain(block.transactions.iter().flatten());
     block.header.len() + parts.map(|part| part.len()).sum::<usize>()
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,46 @@
+//! What `/health` says.
+
+use std::{
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
+
+use jam_rollup_service::wire::Stall;
+
+/// A step builds at most one package for each core, and waits for at most one slot.
+const MAX_SILENCE: Duration = Duration::from_secs(300);
+
+#[derive(Debug, Default)]
+pub(super) struct Health(Mutex<State>);
+
+#[derive(Debug, Default)]
+struct State {
+    last_step: Option<Instant>,
+    stall: Option<Stall>,
+    /// A node's error, or what the daemon is waiting for. It stays while the daemon retries.
+    problem: Option<String>,
+}
+
+impl Health {
+    pub(super) fn step(&self, stall: Option<Stall>) {
+        let mut state = self.lock();
+        (state.last_step, state.stall) = (Some(Instant::now()), stall);
+    }
+
+    pub(super) fn set_problem(&self, problem: Option<String>) {
+        self.lock().problem = problem;
+    }
+
+    /// What is wrong, if anything.
+    pub(super) fn problem(&self) -> Option<String> {
+        let state = self.lock();
+        state.problem.clone().or(state.stall.map(|stall| stall.to_string())).or_else(|| match state.last_step {
+            None => Some("starting".into()),
+            Some(at) => (at.elapsed() > MAX_SILENCE).then(|| format!("no step for {} s", at.elapsed().as_secs())),
+        })
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
