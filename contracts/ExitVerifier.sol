@@ -43,7 +43,7 @@ contract ExitVerifier {
 
     /// @notice The evidence does not lead from the block to the BEEFY root.
     error NotIncluded();
-    /// @notice The block's state gives another answer than the one claimed.
+    /// @notice The block's state differs from what is claimed.
     error FalseClaim();
 
     /// @notice Checks an account, present or absent.

@@ -2,13 +2,13 @@
 //!
 //! Refine trusts the hash in an entry without checking it. That is sound because the service holds only what it
 //! solicited, and nothing else that it solicits starts with the tag: headers and blocks are RLP lists, which start
-//! at `0xc0`, and a service blob starts with the length of its metadata, which is not zero.
+//! at `0xc0`, and the service's program starts with the length of its metadata, which is not zero.
 
 use alloc::vec::Vec;
 
 use crate::Hash;
 
-/// Ends in the format's version.
+/// The prefix of every entry. It ends in the format's version.
 pub const TAG: &[u8; 8] = b"\0evm\0\0\0\x01";
 
 /// The bytes that an entry adds to its code.

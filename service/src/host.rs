@@ -1,4 +1,4 @@
-//! What the service asks of JAM. The guest implements these with host calls, and the fuzz targets natively.
+//! The host calls that the service needs. The guest implements these with host calls, and the fuzz targets natively.
 
 use alloc::vec::Vec;
 
@@ -29,15 +29,15 @@ pub trait AccumulateHost {
     /// Replaces the contents of `buffer` with a value from our own storage. False if there is none.
     fn read(&self, key: &[u8], buffer: &mut Vec<u8>) -> bool;
     /// Stores a value. An empty one deletes the key.
-    fn write(&mut self, key: &[u8], value: &[u8]) -> Result<(), Refusal>;
+    fn write(&mut self, key: &[u8], value: &[u8]) -> Result<(), HostError>;
     /// The state of a preimage request.
     fn query(&self, hash: &Hash, len: u32) -> Request;
-    /// Opens a request, or reopens a withdrawn one.
-    fn solicit(&mut self, hash: &Hash, len: u32) -> Result<(), Refusal>;
-    /// Withdraws a request, or removes one that was withdrawn long enough ago.
-    fn forget(&mut self, hash: &Hash, len: u32) -> Result<(), Refusal>;
+    /// Opens a request, or reopens a forgotten one.
+    fn solicit(&mut self, hash: &Hash, len: u32) -> Result<(), HostError>;
+    /// Makes a preimage unavailable, or removes a request that has been unavailable for long enough.
+    fn forget(&mut self, hash: &Hash, len: u32) -> Result<(), HostError>;
     /// Sends money. Success also costs `gas`.
-    fn transfer(&mut self, to: u32, amount: u64, gas: u64, memo: &Memo) -> Result<(), Refusal>;
+    fn transfer(&mut self, to: u32, amount: u64, gas: u64, memo: &Memo) -> Result<(), HostError>;
     /// Sets the run's yield.
     fn yield_hash(&mut self, hash: &Hash);
     /// Makes all changes so far survive a later panic or lack of gas.
@@ -48,14 +48,14 @@ pub trait AccumulateHost {
 
 /// The error codes of the host calls above.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub enum Refusal {
+pub enum HostError {
     /// `WHO`: no such service.
     Who,
-    /// `FULL`: the balance does not cover the deposit.
+    /// `FULL`: the balance does not cover the storage deposit.
     Full,
-    /// `CASH`: the balance would fall under the deposit.
+    /// `CASH`: the balance would fall below the storage deposit.
     Cash,
-    /// `LOW`: less gas than the receiver demands.
+    /// `LOW`: less gas than the receiver requires.
     Low,
     /// `HUH`, or any other code.
     Huh,
@@ -66,10 +66,10 @@ pub enum Refusal {
 pub enum Request {
     /// `NONE`.
     Absent,
-    /// State 0.
+    /// State 0: solicited, and not yet provided.
     Wanted,
-    /// State 1 or 3.
+    /// State 1 or 3: provided.
     Available,
-    /// State 2.
-    Withdrawn,
+    /// State 2: forgotten, and not yet removed.
+    Unavailable,
 }

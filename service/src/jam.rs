@@ -6,7 +6,7 @@ use crate::Hash;
 pub const SEGMENT_LEN: usize = 4104;
 /// W_R, the bytes of a report's trace and outputs together.
 pub const MAX_REPORT_OUTPUT: usize = 49_152;
-/// Slots for which a segment can still be had after its report is accumulated: 28 days, less the longest
+/// Slots for which a segment can still be imported after its report is accumulated: 28 days, less the longest
 /// wait between availability and accumulation (U + E).
 pub const SEGMENT_LIFETIME: u32 = 28 * 24 * 600 - 5 - 600;
 

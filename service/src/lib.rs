@@ -23,7 +23,7 @@ pub type Hash = [u8; 32];
 /// The most blocks in one work item: their summaries must fit a report.
 pub const MAX_BLOCKS_PER_ITEM: usize = 320;
 
-/// The bound on `v - b`.
+/// The most blocks that may be validated and not yet available.
 pub const MAX_BACKLOG: u64 = 4096;
 
 /// How many entries for the code cache fit a report beside `blocks` summaries.

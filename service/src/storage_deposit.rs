@@ -1,7 +1,7 @@
-//! What a rollup's balance must cover.
+//! The storage deposits that a rollup's balance must cover.
 //!
-//! Each price is the most that its records can ever take, locked up front. So nothing that frees storage can fail
-//! for lack of money, and no rollup leans on another's.
+//! Each is locked up front, at the largest size that its records can reach. So freeing storage never fails for lack
+//! of funds, and no rollup depends on another's balance.
 
 use crate::{
     jam::{item_deposit, request_deposit},

@@ -9,10 +9,10 @@ use jam_rollup_crypto::keccak256;
 
 use crate::Hash;
 
-/// The target of the log lines that spell out each leaf in hex, from which a node's user rebuilds the tree.
+/// The target of the log lines that give each leaf in hex, from which a node's user rebuilds the tree.
 pub const LOG_TARGET: &str = "yield";
 
-// Every hashed string starts with one of these, so that no kind can pass as another.
+// Every hashed string starts with one of these, so that no kind can be mistaken for another.
 const BLOCK_TAG: u8 = 0;
 const NODE_TAG: u8 = 1;
 const SUCCESSOR_TAG: u8 = 2;
@@ -22,7 +22,7 @@ const SUCCESSOR_TAG: u8 = 2;
 pub enum Leaf {
     /// This block is now the rollup's newest that is validated and available.
     Block { rollup: Hash, number: u64, hash: Hash, state_root: Hash },
-    /// The rollup closed, and goes on as `successor` in `service`.
+    /// The rollup closed, and continues as `successor` in `service`.
     Successor { rollup: Hash, service: u32, successor: Hash },
 }
 
@@ -62,7 +62,7 @@ impl Leaf {
         }
     }
 
-    /// The leaf's place in the tree.
+    /// The hash that enters the tree.
     pub fn hash(&self) -> Hash {
         keccak256(&self.to_bytes())
     }

@@ -1,4 +1,4 @@
-//! Accumulate's rules, one at a time, on the real blob.
+//! Accumulate's rules, one at a time, on the PolkaVM program.
 
 use bytes::Bytes;
 use host_sim::NewService;
@@ -28,7 +28,7 @@ fn request(rig: &Rig, data: &[u8]) -> Option<Vec<u32>> {
     rig.node.read(|sim| sim.best().request(SERVICE, &hash, len)).unwrap()
 }
 
-fn block_deposit(tenant: &mut Tenant, number: u64) -> u64 {
+fn block_storage_deposit(tenant: &mut Tenant, number: u64) -> u64 {
     storage_deposit::block(tenant.preimages(number).iter().map(|data| data.len() as u32))
 }
 
@@ -46,7 +46,7 @@ fn forger(rig: &Rig, tenant: &Tenant) -> Signer {
 }
 
 #[test]
-fn b_waits_for_both_preimages_and_a_follows_the_window() {
+fn available_waits_for_both_preimages_and_oldest_follows_the_window() {
     let rig = Rig::default();
     let mut tenant = rig.registered(1, 1, Availability::Blocks, 2, RICH);
     let work = tenant.range(1..=6);
@@ -71,14 +71,14 @@ fn b_waits_for_both_preimages_and_a_follows_the_window() {
 }
 
 #[test]
-fn a_deposit_returns_with_the_second_forget() {
+fn a_storage_deposit_returns_with_the_second_forget() {
     let rig = Rig::default();
     let mut tenant = rig.registered(1, 1, Availability::Blocks, 0, RICH);
     rig.advance(&mut tenant, 1..=3);
     assert_eq!(rig.maintain(&tenant).removals.len(), 4);
     rig.wait_out_turnaround();
     let rollup = rig.maintain(&tenant);
-    assert_eq!((rollup.removals.len(), rollup.free()), (0, RICH - block_deposit(&mut tenant, 3)));
+    assert_eq!((rollup.removals.len(), rollup.free()), (0, RICH - block_storage_deposit(&mut tenant, 3)));
     assert_eq!(request(&rig, &tenant.preimages(2)[0]), None);
 }
 
@@ -91,12 +91,12 @@ fn two_rollups_share_a_preimage_and_neither_drops_the_others() {
     let work = long.range(1..=1);
     rig.run(&long, &work);
     assert_eq!(rig.abv(&long), (1, 1, 1), "the header was there already");
-    let whole = block_deposit(&mut long, 1);
+    let whole = block_storage_deposit(&mut long, 1);
     assert_eq!([&short, &long].map(|it| rig.rollup(it).free()), [RICH - whole; 2]);
 
     rig.advance(&mut short, 2..=3);
     assert_eq!(rig.rollup(&short).removals.len(), 1, "block 2's, for block 1 is the other's to forget");
-    // Block 2 is withdrawn, and the other rollup takes it up again before the second forget.
+    // Block 2 is released, and the other rollup solicits it again before the second forget.
     rig.advance(&mut long, 2..=2);
     rig.wait_out_turnaround();
     assert_eq!(rig.maintain(&short).free(), RICH - whole);
@@ -108,7 +108,7 @@ fn two_rollups_share_a_preimage_and_neither_drops_the_others() {
 fn an_underfunded_rollup_stops_says_why_and_recovers() {
     let rig = Rig::default();
     let mut tenant = rig.tenant(1, 1, Availability::Blocks, 9);
-    let needed = block_deposit(&mut tenant, 1);
+    let needed = block_storage_deposit(&mut tenant, 1);
     rig.register(&tenant, 2 * needed + 5);
     rig.advance(&mut tenant, 1..=4);
     assert_eq!((rig.abv(&tenant), rig.rollup(&tenant).stall), ((1, 2, 2), Some(Stall::Funds { needed })));
@@ -148,7 +148,7 @@ fn work_that_is_not_next_changes_nothing() {
     let mut tenant = rig.registered(1, 1, Availability::Headers, 9, RICH);
     let replay = tenant.range(1..=2);
     rig.run(&tenant, &replay);
-    // Anything that looked would now move b.
+    // Any maintenance would now advance the available block.
     rig.supply(&mut tenant, 1..=2);
     let forger = forger(&rig, &tenant);
     let mut fork = rig.tenant(1, 2, Availability::Headers, 9);
@@ -165,7 +165,7 @@ fn work_that_is_not_next_changes_nothing() {
         ("for an unknown rollup", &own, unknown.range(1..=1)),
         ("a second registration", &own, tenant.bare(Action::Register)),
         ("foreign blocks", &forger, tenant.range(3..=3)),
-        ("a foreign look", &forger, tenant.bare(Action::Maintain)),
+        ("foreign maintenance", &forger, tenant.bare(Action::Maintain)),
         ("a foreign closing", &forger, tenant.bare(close)),
     ] {
         assert!(!matches!(outcome(&rig.send(signer, &work, 0)), Outcome::Refused(_)), "refine passes {name}");
@@ -201,34 +201,34 @@ fn closing_yields_the_successor_refunds_and_leaves_a_tombstone() {
     let rig = Rig::default();
     let empty = rig.jam_account();
     let mut tenant = rig.registered(1, 1, Availability::Blocks, 9, RICH);
-    let heir = rig.registered(2, 1, Availability::Blocks, 9, 0);
+    let successor = rig.registered(2, 1, Availability::Blocks, 9, 0);
     rig.advance(&mut tenant, 1..=3);
     let unsupplied = tenant.range(4..=5);
     rig.run(&tenant, &unsupplied);
 
     let close = |service, gas, successor| {
-        let refund = Refund { service, memo: funding_memo(&heir.id()), gas };
+        let refund = Refund { service, memo: funding_memo(&successor.id()), gas };
         Work::bare(
             &tenant.config,
             Action::Close(Closing { successor: Some(Successor { service: 5, rollup: successor }), refund }),
         )
     };
-    rig.send(&tenant.signer, &close(404, MIN_MEMO_GAS, heir.id()), 0);
-    let expected = Leaf::Successor { rollup: tenant.id(), service: 5, successor: heir.id() };
+    rig.send(&tenant.signer, &close(404, MIN_MEMO_GAS, successor.id()), 0);
+    let expected = Leaf::Successor { rollup: tenant.id(), service: 5, successor: successor.id() };
     assert_eq!(rig.settle().yields, [(SERVICE, expected.hash())]);
-    assert_eq!((rig.rollup(&tenant).removals.len(), rig.rollup(&heir).free()), (6, 0));
+    assert_eq!((rig.rollup(&tenant).removals.len(), rig.rollup(&successor).free()), (6, 0));
 
     rig.wait_out_turnaround();
     assert_eq!(rig.maintain(&tenant).stall, Some(Stall::Refund(RefundError::NoService)));
     for (gas, error) in [(MIN_MEMO_GAS - 1, RefundError::ReceiverGas), (u64::MAX, RefundError::ItemGas)] {
-        rig.run(&tenant, &close(SERVICE, gas, heir.id()));
+        rig.run(&tenant, &close(SERVICE, gas, successor.id()));
         assert_eq!(rig.rollup(&tenant).stall, Some(Stall::Refund(error)));
     }
     rig.send(&tenant.signer, &close(SERVICE, MIN_MEMO_GAS, [9; 32]), 0);
     assert_eq!(rig.settle().yields, [], "the successor is named once");
     let tombstone = rig.rollup(&tenant);
-    assert_eq!((tombstone.free(), tombstone.stall, rig.rollup(&heir).free()), (0, None, RICH));
-    assert_eq!(tombstone.closing.as_ref().unwrap().successor.unwrap().rollup, heir.id());
+    assert_eq!((tombstone.free(), tombstone.stall, rig.rollup(&successor).free()), (0, None, RICH));
+    assert_eq!(tombstone.closing.as_ref().unwrap().successor.unwrap().rollup, successor.id());
     assert_eq!(rig.jam_account().items, empty.items + 4, "two accounts and two configurations");
 
     for work in [tenant.range(6..=6), tenant.bare(Action::Register)] {
@@ -257,9 +257,9 @@ fn each_input_stays_within_its_own_gas() {
     }
     assert_eq!(accepted, [0, 320, 320, 320, 320, 320]);
 
-    let look = WorkItem { accumulate_gas_limit: MIN_ITEM_GAS, ..rig.item(&tenant.bare(Action::Maintain)) };
+    let maintain = WorkItem { accumulate_gas_limit: MIN_ITEM_GAS, ..rig.item(&tenant.bare(Action::Maintain)) };
     let before = rig.abv(&tenant);
-    rig.send_items(&tenant.signer, vec![look], &[], 0, |_| {});
+    rig.send_items(&tenant.signer, vec![maintain], &[], 0, |_| {});
     assert!(rig.settle().services[&SERVICE].accumulate_gas_used + 100_000 <= MIN_ITEM_GAS);
     assert_ne!(rig.abv(&tenant), before, "the least gas still makes progress");
 }
@@ -267,8 +267,8 @@ fn each_input_stays_within_its_own_gas() {
 #[test]
 fn heavy_operands_and_a_flood_of_transfers_starve_nobody() {
     let rig = Rig::default();
-    let mut bully = rig.registered(1, 1, Availability::Segments, 0, RICH);
-    let mut meek = rig.registered(2, 2, Availability::Segments, 9, RICH);
+    let mut greedy = rig.registered(1, 1, Availability::Segments, 0, RICH);
+    let mut light = rig.registered(2, 2, Availability::Segments, 9, RICH);
     let send = |tenant: &mut Tenant, numbers, gas, core| {
         let work = tenant.range(numbers);
         let item = WorkItem { accumulate_gas_limit: gas, ..rig.item(&work) };
@@ -276,21 +276,21 @@ fn heavy_operands_and_a_flood_of_transfers_starve_nobody() {
     };
     for core in 0..8 {
         send(
-            &mut bully,
+            &mut greedy,
             1..=MAX_BLOCKS_PER_ITEM as u64 - u64::from(core),
             MIN_ITEM_GAS + u64::from(core) * 65_000,
             core,
         );
     }
-    send(&mut meek, 1..=10, MIN_ITEM_GAS, 8);
+    send(&mut light, 1..=10, MIN_ITEM_GAS, 8);
     rig.step();
     for index in 0..2000u32 {
         rig.pay(&hash_raw(&index.to_le_bytes()), storage_deposit::PENDING);
-        rig.pay(&bully.id(), 0);
+        rig.pay(&greedy.id(), 0);
     }
-    rig.pay(&meek.id(), 1);
+    rig.pay(&light.id(), 1);
     rig.step();
-    assert_eq!((rig.abv(&meek), rig.rollup(&meek).balance - 1), ((1, 10, 10), rig.rollup(&bully).balance));
+    assert_eq!((rig.abv(&light), rig.rollup(&light).balance - 1), ((1, 10, 10), rig.rollup(&greedy).balance));
 }
 
 #[test]

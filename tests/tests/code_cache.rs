@@ -114,7 +114,7 @@ fn a_small_cache_evicts_and_the_builder_sends_evicted_code_again() {
 }
 
 #[test]
-fn eviction_is_oldest_first_and_returns_the_deposit() {
+fn eviction_is_oldest_first_and_returns_the_storage_deposit() {
     let lens = |setup: &Setup| match setup.refine(&setup.draft(setup.block(5))) {
         Outcome::Validated(validated) => validated.code,
         other => panic!("{other:?}"),

@@ -1,4 +1,4 @@
-//! `execute` mode through the command and the blob: real blocks, our own chains, lies, and what it all costs.
+//! `execute` mode through the command and the PolkaVM program: real blocks, our own chains, lies, and what it all costs.
 
 use std::{fs, path::PathBuf};
 

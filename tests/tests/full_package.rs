@@ -104,12 +104,12 @@ fn block(slots: u16, rules: &Value) -> Value {
     let pool = Pool::new(world.nodes.clone(), codes.clone(), []);
     let mut header = list(&fields);
     for _ in ["gasUsed", "receiptsRoot", "stateRoot"] {
-        let payload = L2Block {
+        let l2_block = L2Block {
             header: &Header::decode(&header).unwrap(),
             hash: keccak256(&header),
             transactions: &[&transactions[0], &transactions[1]],
         };
-        match prepare(chain.id, &chain.rules, &Header::decode(&parent).unwrap(), &[payload], &pool, &|_| true, 0).fault
+        match prepare(chain.id, &chain.rules, &Header::decode(&parent).unwrap(), &[l2_block], &pool, &|_| true, 0).fault
         {
             Some(Fault::Invalid(Invalid::Number { field, expected, .. })) => {
                 fields[field as usize] = number(expected as u64)

@@ -1,4 +1,4 @@
-//! Several rollups share the real blob while everything that can go wrong does, by a seed.
+//! Several rollups share the PolkaVM program while everything that can go wrong does, by a seed.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -18,7 +18,7 @@ const SLOTS: usize = 220;
 
 struct Member {
     tenant: Tenant,
-    /// Never short of money, so that its `v` can be predicted.
+    /// Never short of money, so that its validated block can be predicted.
     rich: bool,
     paid: u64,
     /// The last block sent.
@@ -40,7 +40,7 @@ struct Model {
     seen: BTreeMap<&'static str, u32>,
 }
 
-fn jam_deposit(rig: &Rig) -> u64 {
+fn jam_storage_deposit(rig: &Rig) -> u64 {
     let account = rig.jam_account();
     100 + 10 * u64::from(account.items) + account.bytes
 }
@@ -48,7 +48,7 @@ fn jam_deposit(rig: &Rig) -> u64 {
 impl Model {
     fn new(seed: u64) -> Self {
         let rig = Rig::default();
-        let (unowned, own_deposit) = (rig.jam_account().balance, jam_deposit(&rig));
+        let (unowned, own_deposit) = (rig.jam_account().balance, jam_storage_deposit(&rig));
         // The first three hold the same blocks.
         let terms = [
             (1, Availability::Blocks, 3, true),
@@ -96,7 +96,7 @@ impl Model {
         let Rollup { available: b, validated, .. } = self.members[who].last;
         let (v, len) = (validated.number, self.rng.random_range(1..5));
         match self.rng.random_range(0..12) {
-            // One range after the other, without waiting; or afresh from v; or two at once; or an old one.
+            // One range after the other, without waiting; or afresh from the validated block; or two at once; or an old one.
             0 | 1 => {
                 let first = self.members[who].sent.min(v + 8) + 1;
                 self.members[who].sent = first + len - 1;
@@ -161,7 +161,7 @@ impl Model {
 
         let rollups = || self.members.iter().map(|member| &member.last);
         assert_eq!(self.rig.jam_account().balance, self.unowned + rollups().map(|it| it.balance).sum::<u64>());
-        assert!(jam_deposit(&self.rig) <= self.own_deposit + rollups().map(|it| it.locked).sum::<u64>());
+        assert!(jam_storage_deposit(&self.rig) <= self.own_deposit + rollups().map(|it| it.locked).sum::<u64>());
         let requests = self.rig.node.read(|sim| sim.best().requests(SERVICE)).unwrap();
         if requests.iter().any(|(.., slots)| slots.len() == 3) {
             self.note("taken up again");
@@ -207,18 +207,18 @@ impl Model {
             (ignored, "out of order"),
             (matches!(now.stall, Some(Stall::Funds { .. })), "underfunded"),
             (last.stall.is_some() && now.stall.is_none(), "recovered"),
-            (now.removals.head > last.removals.head, "deposit returned"),
+            (now.removals.head > last.removals.head, "storage deposit returned"),
             (leaves.len() > 1, "shared yield"),
         ];
         *last = now;
         notes.into_iter().filter(|note| note.0).for_each(|note| self.note(note.1));
     }
 
-    /// Closes all rollups. Every deposit must come back, and all money but the tombstones' reach the heir.
+    /// Closes all rollups. Every storage deposit must come back, and all money but the tombstones' reach the refund receiver.
     fn wind_up(&mut self) {
         (0..8).for_each(|_| self.step());
-        let heir: Hash = [0xee; 32];
-        let refund = Refund { service: SERVICE, memo: funding_memo(&heir), gas: MIN_MEMO_GAS };
+        let receiver: Hash = [0xee; 32];
+        let refund = Refund { service: SERVICE, memo: funding_memo(&receiver), gas: MIN_MEMO_GAS };
         for member in &self.members {
             let closing = Closing { successor: None, refund: refund.clone() };
             self.rig.run(&member.tenant, &member.tenant.bare(Action::Close(closing)));
@@ -231,7 +231,7 @@ impl Model {
         assert!(tombstones.iter().all(|it| !it.holds_data() && it.free() == 0 && it.locked < 1000), "{tombstones:?}");
         let paid: u64 = self.members.iter().map(|member| member.paid).sum();
         let kept: u64 = tombstones.iter().map(|it| it.balance).sum();
-        assert_eq!(self.rig.account(&heir).unwrap().balance(), paid - kept);
+        assert_eq!(self.rig.account(&receiver).unwrap().balance(), paid - kept);
         assert_eq!(self.rig.storage().len(), 2 * self.members.len() + 1);
         assert_eq!(self.rig.node.read(|sim| sim.best().requests(SERVICE)).unwrap().len(), 1, "only the service's code");
     }
@@ -250,7 +250,7 @@ fn run(seed: u64) {
     }
     assert!(model.members.iter().all(|member| member.last.available > 20), "every rollup made headway");
     model.wind_up();
-    assert_eq!(model.seen.len(), 7, "the run met every kind of trouble: {:?}", model.seen);
+    assert_eq!(model.seen.len(), 7, "the run met every kind of event: {:?}", model.seen);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Mutated packages through the real blob: no panic, nothing false validated, nothing true called invalid.
+//! Mutated packages through the PolkaVM program: no panic, nothing false validated, nothing true called invalid.
 
 use std::sync::Arc;
 

@@ -21,13 +21,13 @@ fn setup(availability: Availability) -> (Rig, Tenant) {
     (rig, tenant)
 }
 
-fn batch_of(work: &mut Work) -> &mut BlockRange {
+fn range_of(work: &mut Work) -> &mut BlockRange {
     let Action::Validate(range) = &mut work.payload.action else { panic!("not a range") };
     range
 }
 
 fn with_parent(mut work: Work, parent: Parent, import: Option<&WorkReport>) -> Work {
-    batch_of(&mut work).parent = parent;
+    range_of(&mut work).parent = parent;
     Work { import: import.map(|report| report.package_spec.exports_root), ..work }
 }
 
@@ -91,7 +91,7 @@ fn no_source_of_the_parent_is_trusted() {
 }
 
 #[test]
-fn a_fault_leaves_the_good_prefix_and_exports_its_last_header() {
+fn a_fault_leaves_the_valid_prefix_and_exports_its_last_header() {
     let (rig, mut tenant) = setup(Availability::Blocks);
     let second = tenant.block(2).clone();
     let stray = child(jam_rollup_service::wire::BlockId { number: 2, hash: [1; 32] }, 1);
@@ -114,7 +114,7 @@ fn a_fault_leaves_the_good_prefix_and_exports_its_last_header() {
 }
 
 #[test]
-fn a_package_may_import_from_one_that_is_still_on_its_way() {
+fn a_package_may_import_from_one_that_is_not_yet_accumulated() {
     let (rig, mut tenant) = setup(Availability::Headers);
     let first = rig.send(&tenant.signer.clone(), &tenant.range(1..=2), 0);
     let work = with_parent(tenant.range(3..=4), Parent::Imported { held: None }, None);
@@ -131,7 +131,7 @@ fn malformed_items_are_typed_faults() {
     let good = tenant.range(1..=2);
     let range = |first, last| {
         let mut work = good.clone();
-        (batch_of(&mut work).first, batch_of(&mut work).last) = (first, last);
+        (range_of(&mut work).first, range_of(&mut work).last) = (first, last);
         work
     };
     let entries = |bytes: Bytes| Work { extrinsics: vec![bytes], ..good.clone() };
@@ -158,7 +158,7 @@ fn malformed_items_are_typed_faults() {
 }
 
 #[test]
-fn the_largest_batch_fits_a_report_and_is_accumulated_whole() {
+fn the_largest_range_fits_a_report_and_is_accumulated_whole() {
     let (rig, mut tenant) = setup(Availability::Blocks);
     let work = tenant.range(1..=MAX_BLOCKS_PER_ITEM as u64);
     let report = rig.run(&tenant, &work);

@@ -45,7 +45,7 @@ pub fn trace(operator: &Address) -> Trace {
     trace
 }
 
-/// Checks an encoded work package, as the blob does.
+/// Checks an encoded work package, as the PolkaVM program does.
 pub fn authorize(package: &[u8]) -> Result<Trace, Error> {
     let package = Package::split(package).ok_or(Error::Package)?;
     let Ok([4, key @ ..]) = <&Config>::try_from(package.config) else { return Err(Error::Config) };

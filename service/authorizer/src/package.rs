@@ -2,7 +2,7 @@
 
 use jam_rollup_crypto::{Hash, blake2b_256_parts};
 
-/// Keeps a token from meaning anything else that the key might sign.
+/// Separates package tokens from anything else that the key might sign.
 const DOMAIN: &[u8] = b"jam-rollup work package v1";
 /// The authorizer's host and code hash, then the context up to its prerequisites.
 const FIXED_BYTES: usize = 4 + 32 + 4 * 32 + 4;
@@ -24,7 +24,7 @@ impl<'a> Package<'a> {
         Some(Self { before_token, token, after_token, config: take_list(&mut rest, 1)? })
     }
 
-    /// The first part tells its own length, so no two packages join to the same bytes.
+    /// The first part encodes its own length, so no two packages join to the same bytes.
     pub(crate) fn signed_hash(&self) -> Hash {
         blake2b_256_parts(&[DOMAIN, self.before_token, self.after_token])
     }

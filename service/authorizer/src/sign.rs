@@ -1,4 +1,4 @@
-//! The operator's side. Secret keys meet only k256, whose arithmetic takes constant time.
+//! The operator's side. Only k256 handles secret keys, and its arithmetic takes constant time.
 
 use jam_rollup_crypto::secp256k1::{self, Address};
 use k256::ecdsa::{Signature, SigningKey, signature::hazmat::PrehashSigner};

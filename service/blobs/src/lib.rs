@@ -1,4 +1,4 @@
-//! The released PolkaVM blobs of jam-rollup. `cargo blobs` rebuilds them from source.
+//! The released PolkaVM programs of jam-rollup. `cargo blobs` rebuilds them from source.
 #![no_std]
 
 /// The service, as the preimage of its code hash.

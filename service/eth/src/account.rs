@@ -1,13 +1,10 @@
 //! What a leaf of the state trie holds.
 
 use crate::{
-    EMPTY_ROOT, Hash, Word,
+    EMPTY_CODE_HASH, EMPTY_ROOT, Hash, Word,
     rlp::{Items, RlpError},
-    word::{from_hex, widen},
+    word::widen,
 };
-
-/// The code hash of an account without code.
-pub const EMPTY_CODE_HASH: Hash = from_hex(b"c5d2460186f7233c927e7db2dcc703c0e500b653ca82273b7bfad8045d85a470");
 
 /// An account as its leaf and `eth_getProof` give it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

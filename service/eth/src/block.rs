@@ -3,8 +3,8 @@
 use alloc::vec::Vec;
 
 use crate::{
-    Header,
-    rlp::{DecodeError, Items, LIST, STRING, push_prefix, push_string},
+    DecodeError, Header,
+    rlp::{Items, LIST, STRING, push_prefix, push_string},
 };
 
 /// A view on the RLP list of a header, its transactions, no ommers and, if the header has their root, no withdrawals.

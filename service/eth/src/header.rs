@@ -3,41 +3,10 @@
 use jam_rollup_crypto::keccak256;
 
 use crate::{
-    Address, Hash, Word,
-    rlp::{DecodeError, Items, RlpError},
-    word::{from_hex, widen},
+    Address, DecodeError, Hash, Word,
+    rlp::{Items, RlpError},
+    word::widen,
 };
-
-/// The ommers hash of a block without ommers.
-pub const EMPTY_OMMERS_HASH: Hash = from_hex(b"1dcc4de8dec75d7aab85b567b6ccd41ad312451b948a7413f0a142fd40d49347");
-
-const FIELD_NAMES: [&str; 21] = [
-    "parentHash",
-    "sha3Uncles",
-    "miner",
-    "stateRoot",
-    "transactionsRoot",
-    "receiptsRoot",
-    "logsBloom",
-    "difficulty",
-    "number",
-    "gasLimit",
-    "gasUsed",
-    "timestamp",
-    "extraData",
-    "mixHash",
-    "nonce",
-    "baseFeePerGas",
-    "withdrawalsRoot",
-    "blobGasUsed",
-    "excessBlobGas",
-    "parentBeaconBlockRoot",
-    "requestsHash",
-];
-
-pub(crate) fn field_name(index: u8) -> &'static str {
-    FIELD_NAMES.get(usize::from(index)).unwrap_or(&"field of a later fork")
-}
 
 /// A view on the RLP of a header. The optional fields are those that forks appended, in their order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

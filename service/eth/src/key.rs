@@ -43,7 +43,7 @@ impl fmt::Display for SlotKey {
     }
 }
 
-/// Remembers the paths of addresses and slots: a hash costs as much as a hundred lookups.
+/// Caches the paths of addresses and slots: a hash costs as much as a hundred lookups.
 #[derive(Clone, Debug)]
 pub(crate) struct Paths {
     pub addresses: PathCache<20>,

@@ -9,7 +9,7 @@ extern crate alloc;
 extern crate std;
 
 mod account;
-pub use account::{Account, AccountFields, EMPTY_CODE_HASH};
+pub use account::{Account, AccountFields};
 
 mod block;
 pub use block::Block;
@@ -17,14 +17,20 @@ pub use block::Block;
 mod claims;
 pub use claims::{AccountField, ClaimFault, Claims, Counts, RevealError};
 
+mod decode_error;
+pub use decode_error::DecodeError;
+
+mod empty;
+pub use empty::{EMPTY_CODE_HASH, EMPTY_OMMERS_HASH, EMPTY_ROOT};
+
 mod header;
-pub use header::{EMPTY_OMMERS_HASH, Header};
+pub use header::Header;
 
 mod key;
 pub use key::{AccountKey, SlotKey};
 
 mod rlp;
-pub use rlp::{DecodeError, RlpError};
+pub use rlp::RlpError;
 
 mod state;
 pub use state::{State, TrieError};
@@ -33,7 +39,7 @@ pub use state::{State, TrieError};
 mod tests;
 
 mod trie;
-pub use trie::{EMPTY_ROOT, ordered_root};
+pub use trie::ordered_root;
 
 mod witness;
 pub use witness::{Pool, Witness, WitnessError};

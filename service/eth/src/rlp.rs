@@ -17,7 +17,7 @@ pub enum RlpError {
     Truncated,
     #[error("it is not in its shortest encoding")]
     NotCanonical,
-    #[error("more follows its end")]
+    #[error("it has trailing bytes")]
     Trailing,
     #[error("it is a string, not a list")]
     ExpectedList,
@@ -25,21 +25,6 @@ pub enum RlpError {
     ExpectedString,
     #[error("it has the wrong size")]
     WrongSize,
-}
-
-/// Why bytes are not a header or a block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, thiserror::Error)]
-pub enum DecodeError {
-    #[error("the header is not an RLP list: {0}")]
-    Header(RlpError),
-    #[error("the header's {} is malformed: {cause}", crate::header::field_name(*.index))]
-    HeaderField { index: u8, cause: RlpError },
-    #[error("the block is malformed: {0}")]
-    Block(RlpError),
-    #[error("transaction {index} is neither a legacy list nor a typed envelope")]
-    Transaction { index: u32 },
-    #[error("the block lists ommers or withdrawals, which a rollup does not have")]
-    NotRollup,
 }
 
 /// One item.

@@ -52,15 +52,3 @@ impl fmt::Display for Quantity<'_> {
         rest.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
     }
 }
-
-/// A hash from its 64 lower-case digits, for constants.
-pub(crate) const fn from_hex(digits: &[u8; 64]) -> Word {
-    let mut word = [0; 32];
-    let mut index = 0;
-    while index < 64 {
-        let digit = digits[index];
-        word[index / 2] = word[index / 2] << 4 | if digit < b'a' { digit - b'0' } else { digit - b'a' + 10 };
-        index += 1;
-    }
-    word
-}

@@ -33,16 +33,16 @@ fn padded<const N: usize>(value: &Value) -> [u8; N] {
     hex::decode_to_array(format!("{:0>1$}", &value.as_str().unwrap()[2..], 2 * N)).unwrap()
 }
 
-fn account(answer: &Value) -> Account {
-    let [balance, storage_root, code_hash] = ["balance", "storageHash", "codeHash"].map(|key| padded(&answer[key]));
-    Account { nonce: u64::from_be_bytes(padded(&answer["nonce"])), balance, storage_root, code_hash }
+fn account(response: &Value) -> Account {
+    let [balance, storage_root, code_hash] = ["balance", "storageHash", "codeHash"].map(|key| padded(&response[key]));
+    Account { nonce: u64::from_be_bytes(padded(&response["nonce"])), balance, storage_root, code_hash }
 }
 
-fn add(answer: &Value, pool: &mut Pool, claims: &mut Claims) {
-    let slots = answer["storageProof"].as_array().unwrap();
-    pool.extend(slots.iter().map(|slot| &slot["proof"]).chain([&answer["accountProof"]]).flat_map(all_bytes));
+fn add(response: &Value, pool: &mut Pool, claims: &mut Claims) {
+    let slots = response["storageProof"].as_array().unwrap();
+    pool.extend(slots.iter().map(|slot| &slot["proof"]).chain([&response["accountProof"]]).flat_map(all_bytes));
     let slots = slots.iter().map(|slot| (padded(&slot["key"]), padded(&slot["value"])));
-    claims.add_proof(padded(&answer["address"]), account(answer), slots);
+    claims.add_proof(padded(&response["address"]), account(response), slots);
 }
 
 #[allow(clippy::result_large_err)]
@@ -62,12 +62,12 @@ fn every_recorded_proof_holds() {
 
         let (mut pool, mut claims) = (Pool::new(), Claims::new());
         let (mut accounts, mut slots) = (BTreeSet::new(), BTreeSet::new());
-        for answer in file["proofs"].as_array().unwrap() {
-            add(answer, &mut pool, &mut claims);
-            let address = padded::<20>(&answer["address"]);
+        for response in file["proofs"].as_array().unwrap() {
+            add(response, &mut pool, &mut claims);
+            let address = padded::<20>(&response["address"]);
             accounts.insert(address);
             slots.extend(
-                answer["storageProof"].as_array().unwrap().iter().map(|slot| (address, padded::<32>(&slot["key"]))),
+                response["storageProof"].as_array().unwrap().iter().map(|slot| (address, padded::<32>(&slot["key"]))),
             );
         }
         let expected = Counts { accounts: accounts.len() as u32, slots: slots.len() as u32 };
@@ -97,8 +97,8 @@ fn a_cut_proof_proves_nothing_and_an_appended_leaf_changes_nothing() {
     let Some(path) = testkit::shared("rollup/data/proofs/op-mainnet/109279681.json.gz") else { return };
     let file = read(&path);
     let root = padded(&file["stateRoot"]);
-    for answer in file["proofs"].as_array().unwrap().iter().filter(|answer| account(answer).nonce == 1).take(10) {
-        let (address, mut proof) = (padded(&answer["address"]), all_bytes(&answer["accountProof"]));
+    for response in file["proofs"].as_array().unwrap().iter().filter(|response| account(response).nonce == 1).take(10) {
+        let (address, mut proof) = (padded(&response["address"]), all_bytes(&response["accountProof"]));
         let mut absence = Claims::new();
         absence.add_proof(address, Account::EMPTY, []);
         for kept in 0..proof.len() {
@@ -110,7 +110,7 @@ fn a_cut_proof_proves_nothing_and_an_appended_leaf_changes_nothing() {
         let mut forged = proof.last().unwrap().clone();
         *forged.last_mut().unwrap() ^= 1;
         proof.push(forged);
-        let (mut lie, mut claims) = (account(answer), Claims::new());
+        let (mut lie, mut claims) = (account(response), Claims::new());
         lie.code_hash[31] ^= 1;
         claims.add_proof(address, lie, []);
         let fault = check(&Pool::from_iter(&proof), &root, &claims).unwrap_err();

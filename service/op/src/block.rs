@@ -1,7 +1,7 @@
 //! Executes one block and compares its header with the result.
 
 use crate::{
-    ChainRules, Fault, Field, Fork, Invalid, L2Block, TransactionFault, Unsupported,
+    ChainRules, Fault, Field, Fork, Hash, Invalid, TransactionFault, Unsupported,
     evm::Machine,
     header::{self, same_hash, same_number},
     l1,
@@ -17,6 +17,15 @@ const BEACON_ROOTS: Address = address!("000F3df6D732807Ef1319fB7B8bB8522d0Beac02
 const BLOCK_HASHES: Address = address!("0000F90827F1C53a10cb7A02335B175320002935");
 const CREATE2_DEPLOYER: Address = address!("13b0D85CcB8bf860b6b79AF3029fCA081AE9beF2");
 const CREATE2_DEPLOYER_CODE: B256 = b256!("b0550b5b431e30d38000efb7107aaa0ade03d48a7198a140edda9d27134468b2");
+
+/// A block whose hash, number, parent hash and transactions root the caller has checked.
+#[derive(Clone, Copy, Debug)]
+pub struct L2Block<'a> {
+    pub header: &'a Header<'a>,
+    pub hash: Hash,
+    /// In their EIP-2718 encoding.
+    pub transactions: &'a [&'a [u8]],
+}
 
 /// Checks `block`, and leaves its state in `store` if it is valid.
 pub(crate) fn execute(
@@ -42,7 +51,7 @@ fn check(
     let parent_fork = rules.forks.at(parent.timestamp);
     let activates = |new: Fork| parent_fork < new && new <= fork;
 
-    // What needs no witness comes first, so that a lie is called a lie wherever that can be known.
+    // Checks that need no witness come first, so that they find an invalid block even if the witness is incomplete.
     header::check_timestamp(rules, parent, header)?;
     let base_fee = header::check(rules, parent, header, fork)?;
     let transactions = decode(block, chain_id, fork, activates(Fork::Jovian))?;
@@ -84,7 +93,7 @@ fn check(
     Ok(())
 }
 
-/// The block's fork, unless something shows that its rules are not ours.
+/// The block's fork, unless the block shows that it follows rules that this crate lacks.
 fn supported(rules: &ChainRules, parent: &Header<'_>, block: &L2Block<'_>) -> Result<Fork, Unsupported> {
     let fork = rules.fork_at(block.header.timestamp).map_err(|name| Unsupported::Fork { name })?;
     if parent.base_fee.is_none() {

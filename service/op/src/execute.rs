@@ -1,8 +1,8 @@
-//! Judges a package's blocks by a witness.
+//! Validates a package's blocks against a witness.
 
 use crate::{
-    ChainRules, Fault, Hash, Incomplete, block,
-    store::{Evidence, Store},
+    ChainRules, Fault, Hash, Incomplete, L2Block, block,
+    store::{Provider, Store},
     transaction::Signed,
     witness::{self, Item, MAX_ITEMS},
 };
@@ -13,15 +13,6 @@ use jam_rollup_crypto::{
     secp256k1::{self, Hint, SignatureBatch},
 };
 use jam_rollup_eth::{Header, State};
-
-/// A block whose hash, number, parent hash and transactions root the caller has checked.
-#[derive(Clone, Copy, Debug)]
-pub struct L2Block<'a> {
-    pub header: &'a Header<'a>,
-    pub hash: Hash,
-    /// In their EIP-2718 encoding.
-    pub transactions: &'a [&'a [u8]],
-}
 
 /// The verdict on a run of blocks.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,8 +27,8 @@ pub struct Outcome {
 
 /// Executes `blocks`, which follow `parent`, and stops at the first fault.
 ///
-/// Code that the witness lacks is asked of `cached_code` by its Keccak hash. The caller vouches for the answer,
-/// which is not hashed. Everything else may be hostile.
+/// Code that the witness lacks is requested from `cached_code` by its Keccak hash. That code is trusted, and is not
+/// hashed again. Everything else may be hostile.
 pub fn execute(
     chain_id: u64,
     rules: &ChainRules,
@@ -70,7 +61,7 @@ pub fn execute(
     #[cfg(not(target_env = "polkavm"))]
     drop(store);
 
-    // Until here every hinted signer was a claim, and so was all that followed from it.
+    // Every result so far assumed that the signature hints are right, so check them before giving a verdict.
     if supplied.has_wrong_hint || supplied.batch.verify().is_err() {
         return unusable(Incomplete::Hint);
     }
@@ -114,7 +105,7 @@ impl<'a> Supplied<'a> {
     }
 }
 
-impl Evidence for Supplied<'_> {
+impl Provider for Supplied<'_> {
     fn code(&mut self, hash: &B256) -> Option<Bytes> {
         let Some(code) = self.codes.get(hash) else { return (self.cached_code)(hash).map(Bytes::from) };
         self.used.push((hash.0, code.clone()));

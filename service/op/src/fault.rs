@@ -8,7 +8,7 @@ use parity_scale_codec::{Decode, Encode, MaxEncodedLen};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use thiserror::Error;
 
-/// Why a block was not accepted. Only [`Fault::Invalid`] says anything against the block.
+/// Why a block was not accepted. Only [`Fault::Invalid`] shows the block to be false.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Error, Encode, Decode, MaxEncodedLen, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Fault {
@@ -16,7 +16,7 @@ pub enum Fault {
     #[codec(index = 0)]
     #[error(transparent)]
     Invalid(#[from] Invalid),
-    /// The witness does not suffice to tell.
+    /// The witness is not enough for a verdict.
     #[codec(index = 1)]
     #[error(transparent)]
     Incomplete(#[from] Incomplete),
@@ -62,17 +62,17 @@ pub enum Invalid {
     #[error("the header's {field} is not what its fork prescribes")]
     Form { field: Field },
     #[codec(index = 5)]
-    #[error("the header's logsBloom is not that of the block's logs")]
+    #[error("the header's logsBloom does not match the block's logs")]
     Bloom,
     #[codec(index = 6)]
-    #[error("the block does not open with the L1 info deposit")]
+    #[error("the block does not start with the L1 info deposit")]
     NoL1Info,
     #[codec(index = 7)]
     #[error("transaction {index} {cause}")]
     Transaction { index: u32, cause: TransactionFault },
 }
 
-/// Why a transaction cannot stand where it does.
+/// Why a transaction is invalid at its place in the block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Error, Encode, Decode, MaxEncodedLen, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -93,7 +93,7 @@ pub enum TransactionFault {
     #[error("is a deposit, but follows a signed transaction")]
     LateDeposit,
     #[codec(index = 5)]
-    #[error("is not a deposit, but stands in Jovian's first block")]
+    #[error("is not a deposit, but is in Jovian's first block")]
     InActivationBlock,
     #[codec(index = 6)]
     #[error("has nonce {found}, but its sender's is {expected}")]
@@ -130,7 +130,7 @@ pub enum TransactionFault {
 #[non_exhaustive]
 pub enum Incomplete {
     #[codec(index = 0)]
-    #[error("the witness is malformed, or is not of the parent's state")]
+    #[error("the witness is malformed, or does not match the parent's state")]
     Malformed,
     #[codec(index = 1)]
     #[error("the witness lacks trie node {hash}")]
@@ -146,7 +146,7 @@ pub enum Incomplete {
     Hint,
 }
 
-/// What this crate cannot judge.
+/// What this crate cannot execute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Error, Encode, Decode, MaxEncodedLen, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]

@@ -2,7 +2,7 @@
 
 use crate::{
     Fork, fastlz,
-    store::{Absent, Store},
+    store::{ReadFailed, Store},
     transaction::Transaction,
 };
 use alloy_primitives::{Address, TxKind, U256, address};
@@ -27,7 +27,7 @@ pub(crate) fn is_l1_info(tx: &Transaction, fork: Fork) -> bool {
 }
 
 /// Reads the fee parameters that the block's deposits left in the `L1Block` contract.
-pub(crate) fn fees(store: &mut Store<'_>, number: u64, fork: Fork) -> Result<L1BlockInfo, Absent> {
+pub(crate) fn fees(store: &mut Store<'_>, number: u64, fork: Fork) -> Result<L1BlockInfo, ReadFailed> {
     let mut info = L1BlockInfo::try_fetch(store, U256::from(number), fork.spec())?;
     // Ecotone's first block has not set Ecotone's parameters, and pays as Bedrock did. op-revm would use
     // the unset scalar there, and would also take a chain that set only zero scalars for such a block.
@@ -38,14 +38,14 @@ pub(crate) fn fees(store: &mut Store<'_>, number: u64, fork: Fork) -> Result<L1B
     Ok(info)
 }
 
-/// Fjord's estimate of what a transaction adds to a batch, in millionths of a byte.
+/// Fjord's estimate of what a transaction adds to an L1 batch, in millionths of a byte.
 pub(crate) fn estimated_size(raw: &[u8]) -> u64 {
     (836_500 * fastlz::compressed_size(raw)).saturating_sub(42_585_600).max(100 * SCALE)
 }
 
 /// Fixes the L1 fee that the EVM will charge for the transaction `raw`, and gives its DA footprint.
 pub(crate) fn price(info: &mut L1BlockInfo, raw: &[u8], fork: Fork) -> u64 {
-    // Compressing is dear, so it is done here once for both.
+    // Compressing is expensive, so it is done here once for both.
     let size = if fork >= Fork::Fjord { estimated_size(raw) } else { 0 };
     let fee = if info.empty_ecotone_scalars {
         info.calculate_tx_l1_cost(raw, OpSpecId::REGOLITH)

@@ -1,13 +1,13 @@
 //! Stateless execution of OP Stack blocks, from Bedrock to Karst.
 //!
-//! [`execute`] judges a run of blocks by a witness. With the feature `builder`, `prepare` makes that witness.
+//! [`execute`] validates a run of blocks against a witness. With the feature `builder`, `prepare` makes that witness.
 //! What comes from L1 is taken as given: deposits, the order of transactions, `gasLimit`, `mixHash`, the beacon root
 //! and the fee parameters.
 #![no_std]
 
 extern crate alloc;
 
-mod block;
+mod code;
 mod evm;
 mod fastlz;
 mod header;
@@ -21,10 +21,13 @@ mod witness;
 #[cfg(feature = "builder")]
 mod builder;
 #[cfg(feature = "builder")]
-pub use builder::{Missing, Pool, Prepared, find_missing, prepare, written_nodes};
+pub use builder::{Missing, Pool, Prepared, accessed_keys, find_missing, prepare, written_nodes};
+
+mod block;
+pub use block::L2Block;
 
 mod execute;
-pub use execute::{L2Block, Outcome, execute};
+pub use execute::{Outcome, execute};
 
 mod fault;
 pub use fault::{Digest, Fault, Field, Incomplete, Invalid, TransactionFault, Unsupported};

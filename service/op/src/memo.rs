@@ -1,4 +1,4 @@
-//! Remembers Keccak hashes of short inputs. Mapping keys, topics and addresses recur, and a lookup costs a
+//! Caches Keccak hashes of short inputs. Mapping keys, topics and addresses recur, and a lookup costs a
 //! fiftieth of a hash.
 
 use crate::Hash;

@@ -13,7 +13,7 @@ pub struct ChainRules {
     /// Needed only until Holocene, from which the parent header has them.
     pub eip1559: Option<Eip1559>,
     pub forks: Schedule,
-    /// The chain's first fork that this crate lacks. No block from then on is judged.
+    /// The chain's first fork that this crate lacks. No block from then on gets a verdict.
     pub unsupported: Option<UnsupportedFork>,
 }
 

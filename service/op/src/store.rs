@@ -1,11 +1,6 @@
-//! The EVM's database: the state trie, code and block hashes, as far as the evidence reveals them.
+//! The EVM's database: the state trie, code and block hashes, as far as the witness reveals them.
 
-use crate::{
-    Digest, Fault, Hash, Incomplete, Unsupported,
-    evm::{FUEL, code},
-    memo::Memo,
-    transaction::Signed,
-};
+use crate::{Digest, Fault, Hash, Incomplete, Unsupported, code, memo::Memo, transaction::Signed};
 use alloc::{vec, vec::Vec};
 use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, address, map::B256Map};
 use jam_rollup_crypto::bn254::Pairings;
@@ -18,15 +13,18 @@ use revm::{
 
 pub(crate) const MESSAGE_PASSER: Address = address!("4200000000000000000000000000000000000016");
 
+/// The gas that a block may really spend, which is five times what Base's blocks may.
+pub(crate) const FUEL: u64 = 1 << 31;
+
 /// All that execution needs beside trie nodes. Refine reads it from a witness; the builder finds and records it.
-pub(crate) trait Evidence {
+pub(crate) trait Provider {
     /// The code that has this hash.
     fn code(&mut self, hash: &B256) -> Option<Bytes>;
 
     /// The parent hash in the header that has this hash. Ancestors are asked for once each, newest first.
     fn parent_of(&mut self, hash: &Hash) -> Option<Hash>;
 
-    /// Who signed, if anyone did. The answer may rest on a hint that is checked later.
+    /// The signer, if the signature is valid. The result may rest on a hint that is checked later.
     fn signer(&mut self, signed: &Signed) -> Option<Address>;
 
     /// Notes that an account is about to be read, or one of its slots.
@@ -42,20 +40,20 @@ pub(crate) enum Gap {
     Trie(TrieError),
     Code(B256),
     Ancestor(u64),
-    /// The block needs more work than we do.
+    /// The block spends more gas than [`FUEL`].
     Fuel,
 }
 
 /// A read failed. The store keeps the cause, so that the EVM cannot lose it.
 #[derive(Debug, thiserror::Error)]
 #[error("the witness is incomplete")]
-pub(crate) struct Absent;
+pub(crate) struct ReadFailed;
 
-impl DBErrorMarker for Absent {}
+impl DBErrorMarker for ReadFailed {}
 
 /// [`Store::explain`] replaces this by the cause.
-impl From<Absent> for Fault {
-    fn from(_: Absent) -> Self {
+impl From<ReadFailed> for Fault {
+    fn from(_: ReadFailed) -> Self {
         Incomplete::Malformed.into()
     }
 }
@@ -72,7 +70,7 @@ pub(crate) struct Store<'w> {
     pub(crate) fuel: u64,
     pub(crate) is_guarded: bool,
     pub(crate) pairings: Pairings,
-    evidence: &'w mut dyn Evidence,
+    provider: &'w mut dyn Provider,
     codes: B256Map<Bytecode>,
     /// The number of the package's parent.
     origin: u64,
@@ -83,7 +81,7 @@ pub(crate) struct Store<'w> {
 }
 
 impl<'w> Store<'w> {
-    pub(crate) fn new(trie: State<'w>, evidence: &'w mut dyn Evidence, parent: &Header<'_>, hash: &Hash) -> Self {
+    pub(crate) fn new(trie: State<'w>, provider: &'w mut dyn Provider, parent: &Header<'_>, hash: &Hash) -> Self {
         Self {
             trie,
             memo: Memo::new(),
@@ -92,7 +90,7 @@ impl<'w> Store<'w> {
             fuel: FUEL,
             is_guarded: false,
             pairings: Pairings::default(),
-            evidence,
+            provider,
             codes: B256Map::default(),
             origin: parent.number,
             newer: vec![*hash],
@@ -122,11 +120,11 @@ impl<'w> Store<'w> {
     }
 
     pub(crate) fn signer(&mut self, signed: &Signed) -> Option<Address> {
-        self.evidence.signer(signed)
+        self.provider.signer(signed)
     }
 
-    /// Credits a deposit's sender, which stands even if the deposit fails. Gives the sender's nonce.
-    pub(crate) fn mint(&mut self, address: Address, amount: U256) -> Result<u64, Absent> {
+    /// Credits a deposit's sender, which persists even if the deposit fails. Gives the sender's nonce.
+    pub(crate) fn mint(&mut self, address: Address, amount: U256) -> Result<u64, ReadFailed> {
         let mut fields = self.account(address)?.unwrap_or(AccountFields::EMPTY);
         if !amount.is_zero() {
             fields.balance = U256::from_be_bytes(fields.balance).wrapping_add(amount).to_be_bytes();
@@ -136,15 +134,15 @@ impl<'w> Store<'w> {
     }
 
     /// Gives an account other code. The code itself is needed only if it is run.
-    pub(crate) fn set_code_hash(&mut self, address: Address, hash: B256) -> Result<(), Absent> {
+    pub(crate) fn set_code_hash(&mut self, address: Address, hash: B256) -> Result<(), ReadFailed> {
         let fields = AccountFields { code_hash: hash.0, ..self.account(address)?.unwrap_or(AccountFields::EMPTY) };
         self.with_trie(|trie| trie.set_account(&address.0, &fields))
     }
 
     /// Writes what a transaction changed.
-    pub(crate) fn commit(&mut self, changes: EvmState) -> Result<(), Absent> {
+    pub(crate) fn commit(&mut self, changes: EvmState) -> Result<(), ReadFailed> {
         if self.gap.is_some() {
-            return Err(Absent);
+            return Err(ReadFailed);
         }
         let mut touched = changes.iter().filter(|(_, account)| account.is_touched());
         touched.try_for_each(|(address, account)| self.write(address, account).map_err(|e| self.fail(Gap::Trie(e))))
@@ -175,69 +173,69 @@ impl<'w> Store<'w> {
     }
 
     /// Gives the state root of the block with this hash.
-    pub(crate) fn finish_block(&mut self, hash: Hash) -> Result<Hash, Absent> {
+    pub(crate) fn finish_block(&mut self, hash: Hash) -> Result<Hash, ReadFailed> {
         self.newer.push(hash);
         self.fuel = FUEL;
         self.with_trie(State::root)
     }
 
-    pub(crate) fn storage_root(&mut self, address: Address) -> Result<Hash, Absent> {
-        self.evidence.reading(address, None);
+    pub(crate) fn storage_root(&mut self, address: Address) -> Result<Hash, ReadFailed> {
+        self.provider.reading(address, None);
         self.with_trie(|trie| trie.storage_root(&address.0))
     }
 
-    fn account(&mut self, address: Address) -> Result<Option<AccountFields>, Absent> {
-        self.evidence.reading(address, None);
+    fn account(&mut self, address: Address) -> Result<Option<AccountFields>, ReadFailed> {
+        self.provider.reading(address, None);
         self.with_trie(|trie| trie.account(&address.0))
     }
 
     #[inline(always)]
-    fn with_trie<T>(&mut self, action: impl FnOnce(&mut State<'w>) -> Result<T, TrieError>) -> Result<T, Absent> {
+    fn with_trie<T>(&mut self, action: impl FnOnce(&mut State<'w>) -> Result<T, TrieError>) -> Result<T, ReadFailed> {
         action(&mut self.trie).map_err(|error| self.fail(Gap::Trie(error)))
     }
 
     #[cold]
-    fn fail(&mut self, gap: Gap) -> Absent {
+    fn fail(&mut self, gap: Gap) -> ReadFailed {
         self.gap.get_or_insert(gap);
-        Absent
+        ReadFailed
     }
 }
 
 impl Database for Store<'_> {
-    type Error = Absent;
+    type Error = ReadFailed;
 
-    fn basic(&mut self, address: Address) -> Result<Option<AccountInfo>, Absent> {
+    fn basic(&mut self, address: Address) -> Result<Option<AccountInfo>, ReadFailed> {
         let Some(AccountFields { nonce, balance, code_hash }) = self.account(address)? else { return Ok(None) };
         if code_hash != KECCAK256_EMPTY {
-            self.evidence.found_code(address, &code_hash);
+            self.provider.found_code(address, &code_hash);
         }
         let balance = U256::from_be_bytes(balance);
         Ok(Some(AccountInfo { balance, nonce, code_hash: code_hash.into(), account_id: None, code: None }))
     }
 
-    fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode, Absent> {
+    fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode, ReadFailed> {
         if let Some(code) = self.codes.get(&hash) {
             return Ok(code.clone());
         }
-        let code = code::prepare(&self.evidence.code(&hash).ok_or_else(|| self.fail(Gap::Code(hash)))?);
+        let code = code::prepare(&self.provider.code(&hash).ok_or_else(|| self.fail(Gap::Code(hash)))?);
         self.codes.insert(hash, code.clone());
         Ok(code)
     }
 
-    fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Absent> {
-        self.evidence.reading(address, Some(slot));
+    fn storage(&mut self, address: Address, slot: U256) -> Result<U256, ReadFailed> {
+        self.provider.reading(address, Some(slot));
         self.with_trie(|trie| trie.slot(&address.0, &slot.to_be_bytes())).map(U256::from_be_bytes)
     }
 
     /// The EVM asks only for the 256 blocks before the current one.
-    fn block_hash(&mut self, number: u64) -> Result<B256, Absent> {
+    fn block_hash(&mut self, number: u64) -> Result<B256, ReadFailed> {
         if let Some(above) = number.checked_sub(self.origin) {
             let hash = usize::try_from(above).ok().and_then(|above| self.newer.get(above));
             return hash.map(B256::from).ok_or_else(|| self.fail(Gap::Ancestor(number)));
         }
         while (self.older.len() as u64) < self.origin - number {
             let (oldest, hash) = (self.origin - self.older.len() as u64, self.older[self.older.len() - 1]);
-            let parent = self.evidence.parent_of(&hash).ok_or_else(|| self.fail(Gap::Ancestor(oldest)))?;
+            let parent = self.provider.parent_of(&hash).ok_or_else(|| self.fail(Gap::Ancestor(oldest)))?;
             self.older.push(parent);
         }
         Ok(self.older[(self.origin - number - 1) as usize].into())

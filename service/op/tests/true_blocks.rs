@@ -44,10 +44,11 @@ fn one_witness_serves_a_run_and_the_cache_shrinks_the_next() {
     assert_eq!((outcome.good, outcome.fault), (15, None));
     assert!(whole.witness.len() <= 3_850_000, "{}", whole.witness.len());
 
-    // A budget cuts the run where the sizes say, and those are never too low.
-    let first = chain.prepare(&blocks, &|_| false, whole.sizes[7]);
-    assert_eq!(first.blocks, 8);
-    assert!((whole.sizes[7] * 96 / 100..=whole.sizes[7]).contains(&first.witness.len()), "{}", first.witness.len());
+    // The builder's estimate of a witness's size is never too low, and at most 4% too high.
+    let size = chain.prepare(&blocks[..8], &|_| false, usize::MAX).witness.len();
+    assert_eq!(chain.prepare(&blocks, &|_| false, size - 1).blocks, 7);
+    let first = chain.prepare(&blocks, &|_| false, size * 104 / 100);
+    assert_eq!((first.blocks, first.witness.len()), (8, size));
     let cache = chain.execute(&blocks[..8], &first.witness, &[]);
     assert_eq!((cache.good, &cache.codes), (8, &first.codes));
 

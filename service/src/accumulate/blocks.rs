@@ -1,4 +1,4 @@
-//! Moving `v`, `b` and `a`.
+//! Advancing the validated, available and oldest blocks.
 
 use super::{Corrupt, RollupUpdate};
 use crate::{
@@ -10,19 +10,20 @@ use crate::{
     yields::Leaf,
 };
 
-/// More than accepting a block costs.
+/// An upper bound on the gas for accepting one block.
 const ACCEPT_GAS: u64 = 5_000;
 
 impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
-    /// Whether the range starts at `v + 1`, on `v`'s hash. A prerequisite gives order, not success.
+    /// Whether the range extends the newest validated block. A JAM prerequisite orders two packages, but does not
+    /// ensure that the first succeeded.
     pub(super) fn is_next(&self, range: &Validated) -> bool {
         let tip = &self.rollup.validated;
         self.rollup.closing.is_none() && range.first.checked_sub(1) == Some(tip.number) && range.parent_hash == tip.hash
     }
 
-    /// Takes as many of the range's blocks as money, gas and the backlog allow.
+    /// Takes as many of the range's blocks as funds, gas and the backlog allow.
     pub(super) fn extend(&mut self, range: &Validated, segment_root: &Hash) -> Result<(), Corrupt> {
-        // Looking first frees money and room, but must leave the gas that the new blocks need.
+        // Maintenance first frees funds and backlog, but must leave the gas that the new blocks need.
         let reserve = ACCEPT_GAS * range.blocks.len() as u64;
         self.floor += reserve;
         self.maintain()?;
@@ -46,7 +47,7 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
 
     fn accept(&mut self, block: &BlockSummary, segment_root: &Hash) -> Result<Option<Stall>, Corrupt> {
         let needed = storage_deposit::block(block.data.preimages().map(|preimage| preimage.len));
-        // The last number stays free, so that `a` can always pass `v`.
+        // The highest block number stays unused, so that `oldest` can always exceed `validated`.
         if self.backlog() >= MAX_BACKLOG || self.rollup.validated.number >= u64::MAX - 1 {
             return Ok(Some(Stall::Backlog));
         } else if !self.has_gas() {
@@ -69,7 +70,7 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
         self.rollup.validated.number - self.rollup.available
     }
 
-    /// Moves `b` over each block whose preimages are all available now.
+    /// Advances `available` over each block whose preimages are all available now.
     pub(super) fn advance(&mut self) -> Result<(), Corrupt> {
         while self.backlog() > 0 && self.has_gas() {
             let number = self.rollup.available + 1;
@@ -83,7 +84,7 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
         Ok(())
     }
 
-    /// Forgets from `a` while `b - a > w`.
+    /// Drops the oldest blocks that are outside the window.
     pub(super) fn trim(&mut self) -> Result<(), Corrupt> {
         while self.rollup.available.saturating_sub(self.rollup.oldest) > self.rollup.window.into() && self.has_gas() {
             self.drop_oldest()?;

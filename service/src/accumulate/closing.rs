@@ -1,8 +1,8 @@
-//! Ending a rollup: its data goes, its balance returns, and its account stays as a tombstone.
+//! Closing a rollup: its data is dropped, its balance is refunded, and its account stays as a tombstone.
 
 use super::{Corrupt, RollupUpdate};
 use crate::{
-    host::{AccumulateHost, Refusal},
+    host::{AccumulateHost, HostError},
     wire::{Closing, Refund, RefundError, Stall},
     yields::Leaf,
 };
@@ -23,16 +23,17 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
             self.rollup.closing = Some(closing);
         }
         self.rollup.stall = None;
-        self.wind_down()?;
+        self.finish_closing()?;
         Ok(leaf)
     }
 
-    pub(super) fn wind_down(&mut self) -> Result<(), Corrupt> {
+    /// Drops a closed rollup's data as far as gas allows, and sends the refund once none is left.
+    pub(super) fn finish_closing(&mut self) -> Result<(), Corrupt> {
         while self.rollup.oldest <= self.rollup.validated.number && self.has_gas() {
             self.drop_oldest()?;
         }
         self.evict_down_to(0)?;
-        self.collect_deposits()?;
+        self.process_removals()?;
         if let Some(Closing { refund, .. }) = self.rollup.closing.clone()
             && !self.rollup.holds_data()
             && self.rollup.free() > 0
@@ -48,8 +49,8 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
         }
         match self.store.host.transfer(refund.service, self.rollup.free(), refund.gas, &refund.memo) {
             Ok(()) => self.rollup.balance = self.rollup.locked,
-            Err(Refusal::Who) => return Ok(Some(RefundError::NoService)),
-            Err(Refusal::Low) => return Ok(Some(RefundError::ReceiverGas)),
+            Err(HostError::Who) => return Ok(Some(RefundError::NoService)),
+            Err(HostError::Low) => return Ok(Some(RefundError::ReceiverGas)),
             Err(_) => return Err(Corrupt),
         }
         Ok(None)

@@ -8,7 +8,7 @@ use crate::{
 };
 
 impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
-    /// Solicits entries as far as money and gas go. The cache only saves cost, so what is left out is no stall.
+    /// Solicits entries as far as funds and gas allow. The cache is optional, so a skipped entry does not stall.
     pub(super) fn cache_code(&mut self, entries: &[Preimage]) -> Result<(), Corrupt> {
         for entry in entries {
             if !self.has_gas() {

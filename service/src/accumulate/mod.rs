@@ -28,10 +28,10 @@ pub const MIN_ITEM_GAS: u64 = 200_000;
 /// The least gas of a transfer. Deploy the service with it.
 pub const MIN_MEMO_GAS: u64 = 10_000;
 
-/// Kept back from an operand's gas for the step under way, the account, and two leaves in the deepest tree that
-/// a block's gas allows.
+/// Reserved from an operand's gas to finish the current step, write the account, and add two leaves to the deepest
+/// yield tree that a block's gas allows.
 const FINISH_GAS: u64 = 130_000;
-/// More than decoding a byte of an output costs.
+/// An upper bound on the gas for decoding one byte of an output.
 const DECODE_GAS: u64 = 12;
 
 /// Applies a run's inputs in order.
@@ -59,7 +59,7 @@ pub fn accumulate(host: &mut impl AccumulateHost, slot: u32, inputs: u32) -> Res
     Ok(())
 }
 
-/// Books a transfer to the id in its memo.
+/// Credits a transfer to the id in its memo.
 fn credit(store: &mut Store<impl AccumulateHost>, memo: &Memo, amount: u64) -> Result<(), Corrupt> {
     let key = Key::account(memo.first_chunk().ok_or(Corrupt)?);
     let account = match store.get(&key)? {
@@ -77,7 +77,7 @@ fn credit(store: &mut Store<impl AccumulateHost>, memo: &Memo, amount: u64) -> R
     store.put(&key, &account)
 }
 
-/// Applies one output, stopping at `floor` gas, and gives what it has to yield.
+/// Applies one output, stopping at `floor` gas, and gives the leaves to yield.
 fn apply(
     store: &mut Store<impl AccumulateHost>,
     operand: &Operand,

@@ -1,11 +1,11 @@
 //! Counting references to preimages, and the second `forget`.
 //!
-//! Every holder locks the whole deposit. One that lets go while others hold on has it back at once. The last one
-//! has it back when the request is removed, or when somebody else has taken the preimage up again.
+//! Every holder locks the whole storage deposit. It is unlocked at once if the preimage still has other holders. For
+//! the last holder it is unlocked when the request is removed, or when the preimage has gained a new holder.
 
 use super::{Corrupt, RollupUpdate};
 use crate::{
-    host::{AccumulateHost, Refusal, Request},
+    host::{AccumulateHost, HostError, Request},
     storage_deposit,
     wire::{Holders, Key, PendingRemoval, Preimage},
 };
@@ -13,26 +13,26 @@ use crate::{
 /// What a `forget` did.
 enum Forgotten {
     Removed,
-    Withdrawn,
+    Unavailable,
     TooEarly,
 }
 
 impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
-    /// Takes a reference. The caller has locked its deposit.
+    /// Takes a reference. The caller has locked its storage deposit.
     pub(super) fn hold(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
         let key = Key::holders(&preimage.hash);
         let count = match self.store.get(&key)? {
             Some(Holders::Held(count)) => count.checked_add(1).ok_or(Corrupt)?,
             None | Some(Holders::Released(_)) => match self.store.host.solicit(&preimage.hash, preimage.len) {
                 // HUH: it was released too early for a `forget`, so it never stopped being available.
-                Ok(()) | Err(Refusal::Huh) => 1,
+                Ok(()) | Err(HostError::Huh) => 1,
                 Err(_) => return Err(Corrupt),
             },
         };
         self.store.put(&key, &Holders::Held(count))
     }
 
-    /// Gives a reference up.
+    /// Releases a reference.
     pub(super) fn release(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
         let key = Key::holders(&preimage.hash);
         match self.store.expect(&key)? {
@@ -42,14 +42,14 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
             }
             Holders::Held(_) => match self.forget(preimage) {
                 Forgotten::Removed => self.removed(preimage),
-                Forgotten::Withdrawn | Forgotten::TooEarly => self.enqueue(preimage),
+                Forgotten::Unavailable | Forgotten::TooEarly => self.enqueue(preimage),
             },
             Holders::Released(_) => Err(Corrupt),
         }
     }
 
-    /// Works off the removal queue up to the first entry that is not yet due.
-    pub(super) fn collect_deposits(&mut self) -> Result<(), Corrupt> {
+    /// Processes the removal queue up to the first entry that is not yet due.
+    pub(super) fn process_removals(&mut self) -> Result<(), Corrupt> {
         while !self.rollup.removals.is_empty() && self.has_gas() {
             let key = Key::removal(&self.id, self.rollup.removals.head);
             let PendingRemoval { preimage, slot } = self.store.expect(&key)?;
@@ -62,7 +62,7 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
             self.rollup.removals.head += 1;
             match forgotten {
                 Some(Forgotten::Removed) => self.removed(&preimage)?,
-                // That was only its first `forget`. At the head it would hold up all the others for D slots.
+                // That was only its first `forget`. At the head it would delay all the others for D slots.
                 Some(_) => self.enqueue(&preimage)?,
                 None => self.unlock(storage_deposit::preimage(preimage.len))?,
             }
@@ -75,7 +75,7 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
         match host.forget(&preimage.hash, preimage.len) {
             Err(_) => Forgotten::TooEarly,
             Ok(()) if host.query(&preimage.hash, preimage.len) == Request::Absent => Forgotten::Removed,
-            Ok(()) => Forgotten::Withdrawn,
+            Ok(()) => Forgotten::Unavailable,
         }
     }
 

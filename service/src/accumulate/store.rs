@@ -3,18 +3,18 @@
 use alloc::vec::Vec;
 
 use crate::{
-    host::{AccumulateHost, Refusal},
+    host::{AccumulateHost, HostError},
     wire::{Key, Versioned},
 };
 
 /// The service's own state breaks its invariants: a record is missing or unreadable, or the service was deployed
-/// with less than its own deposit. No input leads here. The guest traps, and JAM returns to the last checkpoint.
+/// with less than its own storage deposit. No input leads here. The guest traps, and JAM returns to the last checkpoint.
 #[derive(Clone, Copy, Debug, Eq, PartialEq, thiserror::Error)]
 #[error("the service's state breaks its invariants")]
 pub struct Corrupt;
 
-impl From<Refusal> for Corrupt {
-    fn from(_: Refusal) -> Self {
+impl From<HostError> for Corrupt {
+    fn from(_: HostError) -> Self {
         Self
     }
 }
@@ -36,7 +36,7 @@ impl<'a, H: AccumulateHost> Store<'a, H> {
         T::from_bytes(&self.buffer).map(Some).map_err(|_| Corrupt)
     }
 
-    /// A record that an invariant promises.
+    /// A record that must exist.
     pub(super) fn expect<T: Versioned>(&mut self, key: &Key) -> Result<T, Corrupt> {
         self.get(key)?.ok_or(Corrupt)
     }

@@ -10,7 +10,7 @@ pub(super) struct RollupUpdate<'a, 'h, H> {
     pub(super) slot: u32,
     /// No step starts once the run's gas has fallen to this.
     pub(super) floor: u64,
-    /// `b`, if it moved.
+    /// The newest available block, if that changed.
     pub(super) newest: Option<Leaf>,
 }
 
@@ -24,7 +24,7 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
         self.spare_gas() > 0
     }
 
-    /// Locks a deposit, if the free balance covers it.
+    /// Locks a storage deposit, if the free balance covers it.
     pub(super) fn lock(&mut self, deposit: u64) -> bool {
         let covered = deposit <= self.rollup.free();
         if covered {
@@ -38,14 +38,14 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
         Ok(())
     }
 
-    /// Does whatever time and new preimages have made possible, as far as the gas goes.
+    /// Advances the available block, drops old blocks and processes due removals, as far as gas allows.
     pub(super) fn maintain(&mut self) -> Result<(), Corrupt> {
         if self.rollup.closing.is_some() {
-            return self.wind_down();
+            return self.finish_closing();
         }
         self.advance()?;
         self.trim()?;
-        self.collect_deposits()?;
+        self.process_removals()?;
         self.clear_stall();
         Ok(())
     }

@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 
 use jam_rollup_eth::{Block, Header, Witness, ordered_root};
+use jam_rollup_op::L2Block;
 
 use super::{Exports, execution, parent};
 use crate::{
@@ -14,11 +15,11 @@ use crate::{
     },
 };
 
-/// A block that chains, matches its body and bears out its claims.
-pub(super) struct Checked<'a> {
-    pub(super) header: Header<'a>,
-    pub(super) hash: Hash,
-    pub(super) transactions: Vec<&'a [u8]>,
+/// A block that follows its parent, whose transactions match its header, and whose claims are proved.
+struct Checked<'a> {
+    header: Header<'a>,
+    hash: Hash,
+    transactions: Vec<&'a [u8]>,
     data: &'a [u8],
     accounts: u32,
     slots: u32,
@@ -31,7 +32,7 @@ struct Tip<'a> {
     state_root: Option<&'a Hash>,
 }
 
-/// The good prefix, or the fault of the first block.
+/// The valid prefix, or the fault of the first block.
 pub(super) fn validate(
     host: &mut impl RefineHost,
     exports: &mut Exports,
@@ -65,7 +66,8 @@ pub(super) fn validate(
             Ok(())
         })
         .err();
-    // Such as the import from a package that stopped early. It says nothing against this range.
+    // The parent has the wrong number, as when it is imported from a package that stopped early. That does not make
+    // this range invalid.
     if !parent_fits && (!good.is_empty() || matches!(fault, Some(Fault::ParentHash { .. }))) {
         return Err(Fault::OtherParent);
     }
@@ -74,7 +76,11 @@ pub(super) fn validate(
     if let Mode::Execute(rules) = &config.mode
         && !good.is_empty()
     {
-        let executed = execution::run(host, config, rules, range, parent.as_ref().ok_or(Fault::NoParent)?, &good)?;
+        let blocks: Vec<_> = good
+            .iter()
+            .map(|block| L2Block { header: &block.header, hash: block.hash, transactions: &block.transactions })
+            .collect();
+        let executed = execution::run(host, config, rules, range, parent.as_ref().ok_or(Fault::NoParent)?, &blocks)?;
         good.truncate(executed.good);
         // Execution saw only the blocks before any fault above, so its own comes first.
         fault = executed.fault.or(fault);
@@ -149,7 +155,7 @@ fn check<'a>(config: &Config, tip: &Tip, entry: &Entry<'a>, nodes: &mut Witness)
     })
 }
 
-/// The header is a slice of the block, so the one preimage is contained in the other.
+/// What accumulate stores of a block. `offset` is where its data starts in the exported segments.
 fn summarize(availability: Availability, block: &Checked, offset: &mut u32) -> BlockSummary {
     let header = || Preimage::of(block.header.bytes());
     let data = match availability {

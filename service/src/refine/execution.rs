@@ -5,7 +5,6 @@ use alloc::{collections::BTreeMap, vec::Vec};
 use jam_rollup_eth::Header;
 use jam_rollup_op::{ChainRules, L2Block, execute};
 
-use super::blocks::Checked;
 use crate::{
     Hash, code_entry,
     host::RefineHost,
@@ -13,7 +12,7 @@ use crate::{
     wire::{BlockRange, Config, Extrinsic, Fault, Limit, Preimage},
 };
 
-/// The most entries and bytes that one item may take from the cache, since a lookup costs no gas by the byte.
+/// The most entries and bytes that one item may take from the cache, since a lookup's gas does not grow with its size.
 const MAX_CACHED_ENTRIES: usize = 16_384;
 const MAX_CACHED_BYTES: usize = 128 << 20;
 
@@ -30,17 +29,13 @@ pub(super) fn run(
     rules: &ChainRules,
     range: &BlockRange,
     parent: &Header,
-    blocks: &[Checked],
+    blocks: &[L2Block],
 ) -> Result<Executed, Fault> {
     let witness = host.extrinsic(Extrinsic::Witness as usize).ok_or(Fault::Extrinsics)?;
     let entries = look_up(host, &range.cached_code)?;
     let cached: BTreeMap<_, _> = entries.iter().filter_map(|entry| code_entry::decode(entry)).collect();
-    let payloads: Vec<_> = blocks
-        .iter()
-        .map(|block| L2Block { header: &block.header, hash: block.hash, transactions: &block.transactions })
-        .collect();
     let mut cached_code = |hash: &Hash| cached.get(hash).map(|code| code.to_vec());
-    let outcome = execute(config.chain_id, rules, parent, &payloads, &witness, &mut cached_code);
+    let outcome = execute(config.chain_id, rules, parent, blocks, &witness, &mut cached_code);
 
     // Only what execution hashed itself may enter the cache, and each code once.
     let mut hashed = BTreeMap::new();
@@ -56,7 +51,7 @@ pub(super) fn run(
     Ok(Executed { good: outcome.good, fault: outcome.fault.map(Fault::Execution), code })
 }
 
-/// The preimages that are there. Execution reports a miss if it needs the code.
+/// The entries that the service holds. Execution reports a miss if it needs the code.
 fn look_up(host: &impl RefineHost, hashes: &[Hash]) -> Result<Vec<Vec<u8>>, Fault> {
     if hashes.len() > MAX_CACHED_ENTRIES {
         return Err(Fault::Limit(Limit::CachedCode));

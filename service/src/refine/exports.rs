@@ -13,7 +13,7 @@ impl Exports {
         Self { left: host.export_count() }
     }
 
-    /// The bytes of block data that fit behind the header's segment.
+    /// The bytes of block data that fit after the header's segment.
     pub(super) fn room_for_blocks(&self) -> usize {
         usize::from(self.left.saturating_sub(1)) * SEGMENT_LEN
     }

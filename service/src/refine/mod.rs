@@ -1,4 +1,4 @@
-//! Refine: checks a range of blocks and reports the good prefix.
+//! Refine: checks a range of blocks and reports its valid prefix.
 #![expect(clippy::result_large_err, reason = "an item has one fault at most, and it goes straight to the output")]
 
 mod blocks;

@@ -1,4 +1,4 @@
-//! What a rollup is.
+//! A rollup's configuration.
 
 use jam_rollup_crypto::keccak256;
 use jam_rollup_op::ChainRules;
@@ -15,9 +15,9 @@ pub struct Config {
     pub chain_id: u64,
     pub mode: Mode,
     pub availability: Availability,
-    /// `w`: blocks are forgotten while `b - a` exceeds it.
+    /// The oldest block is dropped while it is more than this many blocks behind the newest available one.
     pub window: u32,
-    /// The bytes of contract code that the service holds for this rollup at most.
+    /// The most bytes of contract code that the service caches for this rollup.
     pub code_cache: u32,
     /// The address of the key that signs packages.
     #[serde(with = "text")]
@@ -27,6 +27,11 @@ pub struct Config {
     pub authorizer: Hash,
     /// The trusted block that the first validated one follows.
     pub checkpoint: BlockId,
+}
+
+impl Versioned for Config {
+    /// Part of every rollup's id, so version 1 must keep its bytes for ever.
+    const VERSION: u8 = 1;
 }
 
 impl Config {
@@ -45,7 +50,7 @@ impl Config {
 #[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Mode {
-    /// Headers, bodies and claims about state.
+    /// Headers, transactions roots and claims about state.
     #[codec(index = 0)]
     Proofs,
     /// Those, and that each block follows from its parent under these rules.

@@ -18,22 +18,22 @@ pub enum Fault {
     #[error("the package is not signed by the rollup's operator")]
     Unauthorized,
     #[codec(index = 2)]
-    #[error("the extrinsics are not those of the payload's blocks")]
+    #[error("the extrinsics do not match the payload's block range")]
     Extrinsics,
     #[codec(index = 3)]
     #[error("the parent's header is needed, and neither the import, the lookup nor the payload gives it")]
     NoParent,
     #[codec(index = 4)]
-    #[error("the imported header is not the one held on chain")]
+    #[error("the imported parent header differs from the one stored on chain")]
     ParentsDisagree,
     #[codec(index = 5)]
-    #[error("the header given as the parent is not that of the block before")]
+    #[error("the header given as the parent is not the previous block's")]
     OtherParent,
     #[codec(index = 6)]
     #[error("the block cannot be decoded: {0}")]
     Encoding(#[serde(with = "text::scale")] DecodeError),
     #[codec(index = 7)]
-    #[error("the parentHash is {}, but the block before has hash {}", Hex(.found), Hex(.expected))]
+    #[error("the parentHash is {}, but the previous block has hash {}", Hex(.found), Hex(.expected))]
     ParentHash {
         #[serde(with = "text")]
         expected: Hash,
@@ -83,12 +83,12 @@ pub enum Limit {
     #[error("the block does not fit the segments that the item declared")]
     Exports,
     #[codec(index = 3)]
-    #[error("the payload names more cached code than refine takes")]
+    #[error("the payload names more cached code than refine allows")]
     CachedCode,
 }
 
 impl Fault {
-    /// Whether the block or a claim is shown to be false. Any other fault is no verdict.
+    /// Whether the block or a claim is shown to be false. Any other fault gives no verdict.
     pub fn is_invalid(&self) -> bool {
         match self {
             Self::ParentHash { .. } | Self::Number { .. } | Self::TransactionsRoot { .. } => true,

@@ -1,4 +1,4 @@
-//! Payloads, outputs and stored records: SCALE, each led by a version byte.
+//! Payloads, outputs and stored records: SCALE, each led by its own format's version byte.
 
 mod config;
 mod fault;
@@ -22,24 +22,24 @@ pub use record::{
 pub use segment::{MAX_HEADER_LEN, header_segment, segment_header};
 pub use text::Hex;
 
-/// The version of every format here.
-pub const VERSION: u8 = 1;
-
 /// Why bytes are not a value of a format.
 #[derive(Clone, Copy, Debug, Eq, PartialEq, thiserror::Error)]
 pub enum FormatError {
-    #[error("format version {0} is unknown to this release, which reads version {VERSION}")]
-    Version(u8),
+    #[error("format version {found} is unknown to this release, which reads version {supported}")]
+    Version { found: u8, supported: u8 },
     #[error("the bytes are cut short, too long or malformed")]
     Malformed,
 }
 
-/// A format that stands alone.
+/// A format that is stored or sent on its own, behind a version byte.
 pub trait Versioned: Encode + Decode {
+    /// The version of this format alone, so that changing one format leaves the others as they are.
+    const VERSION: u8;
+
     /// Replaces the contents of `buffer` with the encoding.
     fn write_to(&self, buffer: &mut Vec<u8>) {
         buffer.clear();
-        buffer.push(VERSION);
+        buffer.push(Self::VERSION);
         self.encode_to(buffer);
     }
 
@@ -52,19 +52,13 @@ pub trait Versioned: Encode + Decode {
 
     /// Reads exactly one value.
     fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        match bytes.split_first() {
-            Some((&VERSION, mut rest)) => Self::decode_all(&mut rest).map_err(|_| FormatError::Malformed),
-            Some((&version, _)) => Err(FormatError::Version(version)),
-            None => Err(FormatError::Malformed),
+        let (&found, mut rest) = bytes.split_first().ok_or(FormatError::Malformed)?;
+        if found != Self::VERSION {
+            return Err(FormatError::Version { found, supported: Self::VERSION });
         }
+        Self::decode_all(&mut rest).map_err(|_| FormatError::Malformed)
     }
 }
 
-impl Versioned for Config {}
-impl Versioned for Payload {}
-impl Versioned for Output {}
-impl Versioned for Account {}
-impl Versioned for BlockRecord {}
-impl Versioned for Holders {}
-impl Versioned for PendingRemoval {}
-impl Versioned for Preimage {}
+#[cfg(test)]
+mod tests;

@@ -6,7 +6,7 @@ use jam_rollup_crypto::blake2b_256;
 use parity_scale_codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
-use super::{Closing, Config, Fault, text};
+use super::{Closing, Config, Fault, Versioned, text};
 use crate::Hash;
 
 /// A work item's output.
@@ -19,13 +19,17 @@ pub struct Output {
     pub outcome: Outcome,
 }
 
-/// What came of the payload's action.
+impl Versioned for Output {
+    const VERSION: u8 = 1;
+}
+
+/// The result of the payload's action.
 #[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Outcome {
     #[codec(index = 0)]
     Register(Config),
-    /// At least one block is good.
+    /// At least one block is valid.
     #[codec(index = 1)]
     Validated(Validated),
     #[codec(index = 2)]
@@ -38,11 +42,11 @@ pub enum Outcome {
     Refused(Fault),
 }
 
-/// The good prefix of a range.
+/// The valid prefix of a block range.
 #[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Validated {
-    /// `i`, the number of the first block.
+    /// The number of the first block.
     pub first: u64,
     #[serde(with = "text")]
     pub parent_hash: Hash,
@@ -52,7 +56,7 @@ pub struct Validated {
     pub slots: u32,
     /// Entries for the code cache.
     pub code: Vec<Preimage>,
-    /// What stopped the range at the next block.
+    /// Why the next block of the range was not accepted.
     pub fault: Option<Fault>,
 }
 
@@ -102,8 +106,12 @@ pub struct Preimage {
     pub len: u32,
 }
 
+impl Versioned for Preimage {
+    const VERSION: u8 = 1;
+}
+
 impl Preimage {
-    /// The key of these bytes, which a bundle bounds far below 4 GiB.
+    /// The key of these bytes. A bundle is far smaller than 4 GiB, so the length fits.
     pub fn of(bytes: &[u8]) -> Self {
         Self { hash: blake2b_256(bytes), len: bytes.len() as u32 }
     }

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use parity_scale_codec::{Compact, Decode, Encode};
 use serde::{Deserialize, Serialize};
 
-use super::{Config, text};
+use super::{Config, Versioned, text};
 use crate::{Hash, jam::Memo};
 
 /// A work item's payload. Refine cannot read storage, so the configuration travels with every action.
@@ -14,6 +14,10 @@ use crate::{Hash, jam::Memo};
 pub struct Payload {
     pub config: Config,
     pub action: Action,
+}
+
+impl Versioned for Payload {
+    const VERSION: u8 = 1;
 }
 
 /// What the operator asks for.
@@ -26,11 +30,11 @@ pub enum Action {
     /// Validate the blocks in the extrinsics.
     #[codec(index = 1)]
     Validate(BlockRange),
-    /// Only look: advance `b`, forget, and return deposits.
+    /// Maintenance only: advance the available block, drop old blocks, and unlock storage deposits.
     #[codec(index = 2)]
     #[serde(rename = "look")]
     Maintain,
-    /// Stop for good. Sent again, it names another refund.
+    /// Close the rollup permanently. Sending it again replaces the refund.
     #[codec(index = 3)]
     Close(Closing),
 }
@@ -81,7 +85,7 @@ pub struct Closing {
     pub refund: Refund,
 }
 
-/// The rollup that carries on. Its id is opaque, since a later service may have another configuration format.
+/// The rollup that continues a closed one. Its id is opaque, since a later service may have another configuration format.
 #[derive(Clone, Copy, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct Successor {
@@ -97,7 +101,7 @@ pub struct Refund {
     pub service: u32,
     #[serde(with = "text")]
     pub memo: Memo,
-    /// For the receiver, out of the accumulate gas of the item that sends it.
+    /// The receiver's gas, taken from the accumulate gas of the item that sends the refund.
     pub gas: u64,
 }
 
@@ -106,7 +110,7 @@ pub struct Refund {
 pub enum Extrinsic {
     /// One [`Entry`] for each block.
     Entries = 0,
-    /// The trie nodes that the claims rest on.
+    /// The trie nodes that prove the claims.
     Nodes = 1,
     /// In `execute` mode, the execution witness.
     Witness = 2,
@@ -132,7 +136,7 @@ pub fn encode_entries<'a>(entries: impl IntoIterator<Item = Entry<'a>>) -> Vec<u
     bytes
 }
 
-/// Exactly `count` entries, borrowed.
+/// Decodes exactly `count` entries without copying them.
 pub(crate) fn decode_entries(mut bytes: &[u8], count: usize) -> Option<Vec<Entry<'_>>> {
     let mut string = || {
         let Compact(len) = Compact::<u32>::decode(&mut bytes).ok()?;

@@ -3,7 +3,7 @@
 use parity_scale_codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
-use super::{BlockId, BlockSummary, Closing, Preimage, text};
+use super::{BlockId, BlockSummary, Closing, Preimage, Versioned, text};
 use crate::{Hash, jam::Memo};
 
 /// A storage key: a tag, a hash, and for the entries of a sequence a big-endian index.
@@ -78,7 +78,7 @@ pub fn funding_memo(rollup: &Hash) -> Memo {
     memo
 }
 
-/// What the service knows under an id.
+/// The record under a rollup id.
 #[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 #[expect(clippy::large_enum_variant, reason = "one lives at a time, and a box costs gas")]
@@ -88,6 +88,10 @@ pub enum Account {
     Pending { balance: u64 },
     #[codec(index = 1)]
     Registered(Rollup),
+}
+
+impl Versioned for Account {
+    const VERSION: u8 = 1;
 }
 
 impl Account {
@@ -108,15 +112,15 @@ pub struct Rollup {
     pub authorizer: Hash,
     pub window: u32,
     pub code_cache: u32,
-    /// The rollup's share of the service's balance, deposits included.
+    /// The rollup's share of the service's balance, storage deposits included.
     pub balance: u64,
-    /// The deposits.
+    /// The sum of its storage deposits.
     pub locked: u64,
-    /// `a`, the oldest block held. It exceeds `b` while none is available.
+    /// The oldest block held. It exceeds `available` until a block is available.
     pub oldest: u64,
-    /// `b`, the newest block that is validated and available. At first, the checkpoint.
+    /// The newest block that is validated and available. At first, the checkpoint.
     pub available: u64,
-    /// `v`, the newest validated block. At first, the checkpoint.
+    /// The newest validated block. At first, the checkpoint.
     pub validated: BlockId,
     /// Preimages that wait for their second `forget`.
     #[serde(rename = "withdrawals")]
@@ -129,12 +133,12 @@ pub struct Rollup {
 }
 
 impl Rollup {
-    /// The balance that no deposit locks.
+    /// The balance that no storage deposit locks.
     pub fn free(&self) -> u64 {
         self.balance.saturating_sub(self.locked)
     }
 
-    /// Whether any block, code or withdrawal is still stored.
+    /// Whether any block, code or pending removal is still stored.
     pub fn holds_data(&self) -> bool {
         self.oldest <= self.validated.number || !self.code.is_empty() || !self.removals.is_empty()
     }
@@ -184,20 +188,24 @@ pub enum RefundError {
     #[error("there is no such service")]
     NoService,
     #[codec(index = 1)]
-    #[error("the receiver demands more gas")]
+    #[error("the receiver requires more gas")]
     ReceiverGas,
     #[codec(index = 2)]
     #[error("the item's accumulate gas does not cover the receiver's")]
     ItemGas,
 }
 
-/// A block in `a..=v`.
+/// A block from the oldest held to the newest validated.
 #[derive(Clone, Copy, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct BlockRecord {
     pub block: BlockSummary,
     /// With availability `segments`.
     pub location: Option<Location>,
+}
+
+impl Versioned for BlockRecord {
+    const VERSION: u8 = 1;
 }
 
 /// Where exported segments are, and until when.
@@ -216,16 +224,24 @@ pub struct Location {
 pub enum Holders {
     #[codec(index = 0)]
     Held(u32),
-    /// The last holder let go at this slot, and owes the removal.
+    /// The last holder released it at this slot, and still has to remove it.
     #[codec(index = 1)]
     Released(u32),
 }
 
-/// A preimage whose deposit has yet to return.
+impl Versioned for Holders {
+    const VERSION: u8 = 1;
+}
+
+/// A released preimage that waits for its second `forget`, which unlocks its storage deposit.
 #[derive(Clone, Copy, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct PendingRemoval {
     pub preimage: Preimage,
     /// When it joined the queue. It is due more than D slots later.
     pub slot: u32,
+}
+
+impl Versioned for PendingRemoval {
+    const VERSION: u8 = 1;
 }

@@ -1,9 +1,10 @@
-//! The segment that hands a header to the next package: the version, a `u16` length, the header, zeros.
+//! The segment that passes a header to the next package: the version, a `u16` length, the header, zeros.
 
 use alloc::vec::Vec;
 
-use super::VERSION;
 use crate::jam::SEGMENT_LEN;
+
+const VERSION: u8 = 1;
 
 /// The longest header that fits a segment.
 pub const MAX_HEADER_LEN: usize = SEGMENT_LEN - 3;
@@ -13,7 +14,7 @@ pub fn header_segment(header: &[u8]) -> Vec<u8> {
     [&[VERSION][..], &(header.len() as u16).to_le_bytes(), header].concat()
 }
 
-/// The header in a segment. An item that validated nothing exports zeros, which hold none.
+/// The header in a segment. An item that validated nothing exports only zeros, which give `None`.
 pub fn segment_header(segment: &[u8]) -> Option<&[u8]> {
     match *segment {
         [VERSION, low, high, ref rest @ ..] => rest.get(..u16::from_le_bytes([low, high]).into()),

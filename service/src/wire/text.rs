@@ -50,7 +50,7 @@ pub(super) mod list {
     }
 }
 
-/// An error as its message, for people, beside its encoding, which alone is read back.
+/// An error as its message and its SCALE encoding. Only the encoding is read back.
 pub(super) mod scale {
     use alloc::string::ToString;
 

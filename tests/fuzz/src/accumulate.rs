@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jam_codec::Encode;
 use jam_rollup_service::{
     Hash, MIN_ITEM_GAS, accumulate,
-    host::{AccumulateHost, Refusal, Request},
+    host::{AccumulateHost, HostError, Request},
     jam::Memo,
     wire::{Account, Key, Outcome, Output, Versioned, funding_memo},
 };
@@ -37,7 +37,7 @@ impl AccumulateHost for Host {
         self.storage.get(key).map(|value| buffer.clone_from(value)).is_some()
     }
 
-    fn write(&mut self, key: &[u8], value: &[u8]) -> Result<(), Refusal> {
+    fn write(&mut self, key: &[u8], value: &[u8]) -> Result<(), HostError> {
         match value {
             [] => self.storage.remove(key),
             _ => self.storage.insert(key.into(), value.into()),
@@ -48,29 +48,29 @@ impl AccumulateHost for Host {
     fn query(&self, hash: &Hash, len: u32) -> Request {
         match self.requests.get(&(*hash, len)).map(Vec::len) {
             None => Request::Absent,
-            Some(2) => Request::Withdrawn,
+            Some(2) => Request::Unavailable,
             Some(_) => Request::Available,
         }
     }
 
-    fn solicit(&mut self, hash: &Hash, len: u32) -> Result<(), Refusal> {
+    fn solicit(&mut self, hash: &Hash, len: u32) -> Result<(), HostError> {
         let slots = self.requests.entry((*hash, len)).or_default();
-        slots.len().is_multiple_of(2).then(|| slots.push(self.slot)).ok_or(Refusal::Huh)
+        slots.len().is_multiple_of(2).then(|| slots.push(self.slot)).ok_or(HostError::Huh)
     }
 
-    fn forget(&mut self, hash: &Hash, len: u32) -> Result<(), Refusal> {
+    fn forget(&mut self, hash: &Hash, len: u32) -> Result<(), HostError> {
         let (key, now) = ((*hash, len), self.slot);
-        match *self.requests.get(&key).ok_or(Refusal::Huh)?.as_slice() {
+        match *self.requests.get(&key).ok_or(HostError::Huh)?.as_slice() {
             [x] => self.requests.insert(key, vec![x, now]),
             [_, y] if y + TURNAROUND < now => self.requests.remove(&key),
             [_, y, z] if y + TURNAROUND < now => self.requests.insert(key, vec![z, now]),
-            _ => return Err(Refusal::Huh),
+            _ => return Err(HostError::Huh),
         };
         Ok(())
     }
 
-    fn transfer(&mut self, to: u32, _: u64, _: u64, _: &Memo) -> Result<(), Refusal> {
-        to.is_multiple_of(2).then_some(()).ok_or(Refusal::Who)
+    fn transfer(&mut self, to: u32, _: u64, _: u64, _: &Memo) -> Result<(), HostError> {
+        to.is_multiple_of(2).then_some(()).ok_or(HostError::Who)
     }
 
     fn yield_hash(&mut self, _: &Hash) {}

@@ -13,7 +13,7 @@ pub struct Database {
     pub nodes: BTreeMap<Hash, Vec<u8>>,
 }
 
-/// The way to a key leads to a node that is missing or malformed.
+/// The path to a key leads to a node that is missing or malformed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Unproved;
 

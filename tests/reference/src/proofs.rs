@@ -1,4 +1,4 @@
-//! Checks `eth_getProof` answers the ordinary way. To be a fair baseline, it too hashes each distinct node once.
+//! Checks `eth_getProof` responses the ordinary way. To be a fair baseline, it too hashes each distinct node once.
 
 use alloc::{collections::BTreeSet, vec::Vec};
 
@@ -6,7 +6,7 @@ use rlp::{Rlp, RlpStream};
 
 use crate::{Database, Hash, keccak};
 
-/// What an `eth_getProof` answer claims. Integers are big-endian.
+/// What an `eth_getProof` response claims. Integers are big-endian.
 #[derive(Clone, Debug)]
 pub struct Proof {
     pub address: [u8; 20],

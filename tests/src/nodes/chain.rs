@@ -138,10 +138,10 @@ fn touched(chain_id: u64, rules: &ChainRules, block: &RollupBlock) -> Vec<(Addre
     let Witness { state, codes, headers } = block.witness.clone().unwrap();
     let parent = Header::decode(block.parent_header.as_ref().unwrap()).unwrap();
     let transactions: Vec<_> = block.transactions.iter().flatten().map(|raw| &raw[..]).collect();
-    let payload =
+    let l2_block =
         L2Block { header: &Header::decode(&block.header).unwrap(), hash: block.hash.0, transactions: &transactions };
     let pool = Pool::new(state, codes, headers);
-    jam_rollup_op::prepare(chain_id, rules, &parent, &[payload], &pool, &|_| false, usize::MAX).touched
+    jam_rollup_op::accessed_keys(chain_id, rules, &parent, &l2_block, &pool).unwrap_or_default()
 }
 
 fn only_account(balance: u64) -> Bytes {

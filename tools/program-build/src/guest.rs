@@ -14,7 +14,7 @@ pub enum Guest {
 }
 
 impl Guest {
-    /// The guests whose blobs are committed.
+    /// The guests whose programs are committed.
     pub const RELEASED: [Self; 2] = [Self::Authorizer, Self::Service];
 
     /// The name of its folder and of its files.
@@ -26,9 +26,15 @@ impl Guest {
         }
     }
 
-    /// Where its blob is committed, if it is.
+    /// Where its program is committed, if it is.
     pub fn released_path(self) -> Option<PathBuf> {
         Self::RELEASED.contains(&self).then(|| testkit::root().join(format!("service/blobs/{}.jam", self.name())))
+    }
+
+    /// The file that holds the [`metadata`](crate::metadata) of the sources last built, if the program's own may be
+    /// older. A rollup's id commits to the authorizer's code hash, so that must not change unless its code does.
+    pub fn sources_path(self) -> Option<PathBuf> {
+        self.released_path().filter(|_| self == Self::Authorizer).map(|path| path.with_extension("sources"))
     }
 
     pub(crate) fn package(self) -> String {
@@ -44,7 +50,7 @@ impl Guest {
         }
     }
 
-    /// JAM's limit on the blob: `W_C` or `W_A`.
+    /// JAM's limit on the program: `W_C` or `W_A`.
     pub(crate) fn max_bytes(self) -> usize {
         match self {
             Self::Service | Self::Probe => 4_000_000,

@@ -1,4 +1,4 @@
-//! Builds the guests and links them into JAM blobs. `cargo blobs` is its command line; see `docs/programs.md`.
+//! Builds the guests and links them into JAM programs. `cargo blobs` is its command line; see `docs/programs.md`.
 
 mod guest;
 pub use guest::Guest;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use clap::Parser;
 use program_build::{Guest, Polkatool, Toolchain, link, metadata, symbol_file, target_dir};
 
-/// Builds the PolkaVM blobs from source, into service/blobs.
+/// Builds the PolkaVM programs from source, into service/blobs.
 ///
 /// GUEST_TARGET_DIR chooses the build folder (default: target/guest), and GUEST_RUSTC the compiler.
 #[derive(Parser)]
@@ -41,13 +41,21 @@ fn run(Arguments { mut guests, clippy, polkatool }: Arguments) -> Result<()> {
 }
 
 fn build(toolchain: &Toolchain, guest: Guest) -> Result<()> {
-    // Before compiling, so that a file edited meanwhile leaves the blob stale rather than seemingly fresh.
+    // Before compiling, so that a file edited meanwhile leaves the program stale rather than seemingly fresh.
     let metadata = format!("{} {}", metadata(guest)?, toolchain.version);
     let elf = fs::read(toolchain.build(guest)?)?;
-    let linked = link(guest, &elf, &metadata)?;
+    let mut linked = link(guest, &elf, &metadata)?;
     let built = target_dir().join(guest.name());
     write(&built.with_extension("polkavm"), &linked.symbols)?;
     let path = guest.released_path().unwrap_or_else(|| built.with_extension("jam"));
+    if let Some(sources) = guest.sources_path() {
+        if let Ok(committed) = fs::read(&path)
+            && linked.has_code_of(&committed)
+        {
+            linked.jam = committed;
+        }
+        write(&sources, format!("{metadata}\n").as_bytes())?;
+    }
     write(&path, &linked.jam)?;
     if guest == Guest::Service {
         write(&path.with_extension("symbols"), symbol_file(&linked, &elf)?.as_bytes())?;
@@ -59,16 +67,16 @@ fn build(toolchain: &Toolchain, guest: Guest) -> Result<()> {
 fn build_with_polkatool(toolchain: &Toolchain, guest: Guest) -> Result<()> {
     let polkatool = Polkatool::find()?;
     let metadata = format!("{} {}; polkatool", metadata(guest)?, toolchain.version);
-    let blob = polkatool.link(guest, &toolchain.build(guest)?, &metadata)?;
+    let program = polkatool.link(guest, &toolchain.build(guest)?, &metadata)?;
     let path = target_dir().join(format!("{}.polkatool.jam", guest.name()));
-    write(&path, &blob)?;
-    announce(&path, &blob);
+    write(&path, &program)?;
+    announce(&path, &program);
     Ok(())
 }
 
-fn announce(path: &Path, blob: &[u8]) {
-    let hash = blake2b_simd::Params::new().hash_length(32).hash(blob);
-    println!("{}: {} bytes, code hash 0x{}", path.display(), blob.len(), hash.to_hex());
+fn announce(path: &Path, program: &[u8]) {
+    let hash = blake2b_simd::Params::new().hash_length(32).hash(program);
+    println!("{}: {} bytes, code hash 0x{}", path.display(), program.len(), hash.to_hex());
 }
 
 /// Leaves an unchanged file alone, because all that embeds it would be rebuilt.

@@ -26,13 +26,13 @@ impl Polkatool {
     pub fn find() -> Result<Self> {
         let path = PathBuf::from(env::var_os("POLKATOOL").unwrap_or("polkatool".into()));
         let advice = "run `cargo install --locked polkatool --version 0.30.0`";
-        let answer = Command::new(&path).arg("--version").output();
-        let answer = answer.map_err(|error| anyhow!("cannot run {} ({error}): {advice}", path.display()))?;
-        ensure!(answer.stdout.trim_ascii() == VERSION.as_bytes(), "{} is not {VERSION}: {advice}", path.display());
+        let output = Command::new(&path).arg("--version").output();
+        let output = output.map_err(|error| anyhow!("cannot run {} ({error}): {advice}", path.display()))?;
+        ensure!(output.stdout.trim_ascii() == VERSION.as_bytes(), "{} is not {VERSION}: {advice}", path.display());
         Ok(Self(path))
     }
 
-    /// Links an ELF file and makes a JAM blob of the result.
+    /// Links an ELF file and makes a JAM program of the result.
     pub fn link(&self, guest: Guest, elf: &Path, metadata: &str) -> Result<Vec<u8>> {
         let output = target_dir().join(format!("{}.polkatool.polkavm", guest.name()));
         let mut command = Command::new(&self.0);

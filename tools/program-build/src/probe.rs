@@ -34,7 +34,7 @@ impl std::fmt::Debug for Probe {
 }
 
 impl Probe {
-    /// Builds the probe from today's source and loads it.
+    /// Builds the probe from the current source and loads it.
     pub fn build(toolchain: &Toolchain) -> Result<Self> {
         let elf = fs::read(toolchain.build(Guest::Probe)?)?;
         let blob = ProgramBlob::parse(link(Guest::Probe, &elf, "probe")?.symbols.into()).map_err(|e| anyhow!("{e}"))?;
@@ -58,12 +58,12 @@ impl Probe {
     /// Runs an operation on fresh memory.
     ///
     /// # Panics
-    /// If there is no such operation, or it traps or outruns a package's gas.
+    /// If there is no such operation, or it traps or exceeds a package's gas.
     pub fn run(&self, name: &str, input: &[u8]) -> Measured {
         self.execute(name, input, GAS_LIMIT, |_| {}).unwrap_or_else(|error| panic!("{name}: {error}"))
     }
 
-    /// The gas of each function in an operation, dearest first, from one sample every `step` gas.
+    /// The gas of each function in an operation, most expensive first, from one sample every `step` gas.
     pub fn profile(&self, name: &str, input: &[u8], step: u32) -> Result<Vec<(String, u64)>> {
         let mut samples = HashMap::<_, u64>::new();
         self.execute(name, input, step.into(), |at| *samples.entry(at).or_default() += u64::from(step))?;

@@ -1,4 +1,4 @@
-//! The digest that ties a blob to the sources it was built from.
+//! The digest that ties a program to the sources it was built from.
 
 use std::{
     collections::BTreeSet,
@@ -11,8 +11,8 @@ use blake2b_simd::{Params, State};
 
 use crate::{Guest, toolchain};
 
-/// The start of a blob's metadata: its name, and a digest of its sources as they are now. The compiler's version
-/// follows in the blob, but is no part of the digest.
+/// The start of a program's metadata: its name, and a digest of its sources as they are now. The compiler's version
+/// follows in the program, but is no part of the digest.
 pub fn metadata(guest: Guest) -> Result<String> {
     let mut digest = Params::new().hash_length(32).to_state();
     for setting in [toolchain::SETTINGS, toolchain::RUSTFLAGS, toolchain::CODEGEN].concat() {

@@ -1,4 +1,4 @@
-//! The names of a blob's functions, for the profiler. A JAM blob has no room for them.
+//! The names of a program's functions, for the profiler. A JAM program has no room for them.
 
 use std::{collections::HashMap, fmt::Write};
 
@@ -10,7 +10,7 @@ use crate::Linked;
 
 const UNKNOWN: &str = "?";
 
-/// A line with the format's version and the blob's code hash, then a line for each run of code that belongs to one
+/// A line with the format's version and the program's code hash, then a line for each run of code that belongs to one
 /// function: its size in bytes and the function's name. Sizes, unlike offsets, mostly survive a rebuild.
 pub fn symbol_file(linked: &Linked, elf: &[u8]) -> Result<String> {
     let program = ProgramBlob::parse(linked.symbols[..].into()).map_err(|error| anyhow!("{error}"))?;

@@ -13,7 +13,7 @@ use crate::Guest;
 
 const TARGET: &str = "riscv64emac-unknown-none-polkavm";
 
-/// Every setting that shapes the code. Being here, they are part of each blob's digest.
+/// Every setting that shapes the code. Being here, they are part of each program's digest.
 pub(crate) const SETTINGS: &[&str] = &[
     "profile.guest.inherits='release'",
     "profile.guest.opt-level=3",

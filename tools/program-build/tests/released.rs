@@ -1,4 +1,4 @@
-//! The committed blobs.
+//! The committed programs.
 
 use std::fs;
 
@@ -10,17 +10,22 @@ fn released(guest: Guest) -> Vec<u8> {
 }
 
 #[test]
-fn blobs_are_as_new_as_their_sources() {
+fn programs_are_as_new_as_their_sources() {
     for guest in Guest::RELEASED {
-        let bytes = released(guest);
-        let found = String::from_utf8(ProgramBlob::from_bytes(&bytes).unwrap().metadata.to_vec()).unwrap();
+        let found = match guest.sources_path() {
+            Some(path) => fs::read_to_string(path).unwrap(),
+            None => String::from_utf8(ProgramBlob::from_bytes(&released(guest)).unwrap().metadata.to_vec()).unwrap(),
+        };
         let expected = metadata(guest).unwrap();
-        assert!(found.starts_with(&expected), "run `cargo blobs`:\n  the blob is {found}\n  the source  {expected}");
+        assert!(
+            found.starts_with(&expected),
+            "run `cargo blobs`:\n  the program is {found}\n  the source is  {expected}"
+        );
     }
 }
 
 #[test]
-fn blobs_name_no_source_file() {
+fn programs_name_no_source_file() {
     for guest in Guest::RELEASED {
         let bytes = released(guest);
         let text = String::from_utf8_lossy(&ProgramBlob::from_bytes(&bytes).unwrap().ro_data).into_owned();
@@ -28,4 +33,11 @@ fn blobs_name_no_source_file() {
             assert!(!text.contains(path), "the {} holds {path}", guest.name());
         }
     }
+}
+
+/// Another code hash gives every new rollup another id, and must be deployed on every network before it can be used.
+#[test]
+fn the_authorizer_is_that_of_the_first_release() {
+    let hash = blake2b_simd::Params::new().hash_length(32).hash(&released(Guest::Authorizer));
+    assert_eq!(hash.to_hex().as_str(), "bd5bd04db11e82df024685333d785dbc3a822068aaf8af74ce3aaf90b52d86aa");
 }

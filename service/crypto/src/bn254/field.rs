@@ -35,7 +35,7 @@ impl Modulus for Prime {
 pub(super) type Fp = Residue<Prime>;
 
 #[cfg(target_env = "polkavm")]
-core::arch::global_asm!(include_str!("field.s"));
+core::arch::global_asm!(include_str!("../function.s"), include_str!("field.s"), ".purgem function");
 
 // SAFETY: the routines follow the C convention, read their operands and write only their result.
 #[cfg(target_env = "polkavm")]

@@ -99,14 +99,6 @@
     sub \word, \word, t1
 .endm
 
-.macro bn_function name
-    .section .text.\name, "ax", @progbits
-    .globl \name
-    .type \name, @function
-    .p2align 1
-\name:
-.endm
-
 .macro bn_return r0, r1, r2, r3, saved
     .if \saved
     ld a0, -24(sp)
@@ -148,7 +140,7 @@
 .endm
 
 .macro bn_dot name, terms
-    bn_function \name
+    function \name
     sd s0, -8(sp)
     sd s1, -16(sp)
     sd a0, -24(sp)
@@ -171,7 +163,7 @@ bn_dot jam_rollup_bn254_dot6, 6
 .endm
 
 # The sum and the difference of the reduced elements at a1 and a2. t2 is the carry or the borrow.
-bn_function jam_rollup_bn254_add
+function jam_rollup_bn254_add
     bn_load a3, 0
     add a3, a3, t0
     sltu t2, a3, t0
@@ -191,7 +183,7 @@ bn_function jam_rollup_bn254_add
     bn_reduce a3, a4, a5, a1, 0
     .size jam_rollup_bn254_add, . - jam_rollup_bn254_add
 
-bn_function jam_rollup_bn254_sub
+function jam_rollup_bn254_sub
     bn_load a3, 0
     sltu t2, a3, t0
     sub a3, a3, t0

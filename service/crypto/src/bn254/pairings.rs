@@ -1,4 +1,4 @@
-//! The pairing check, which remembers the points that recur.
+//! The pairing check, which caches the points that recur.
 
 use alloc::{boxed::Box, vec::Vec};
 use core::cmp::Reverse;

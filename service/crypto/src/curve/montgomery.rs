@@ -12,7 +12,7 @@ pub(crate) trait Modulus: Copy + Eq {
     /// See [`Field::A_IS_MINUS_THREE`].
     const A_IS_MINUS_THREE: bool = false;
 
-    // A modulus that deserves routines of its own replaces these three.
+    // A modulus with optimised routines overrides these three.
 
     #[inline(never)]
     fn add(a: &Residue<Self>, b: &Residue<Self>) -> Residue<Self> {

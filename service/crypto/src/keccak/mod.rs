@@ -150,7 +150,7 @@ fn pointer(lanes: Option<&Lanes>) -> *const Lanes {
 fn finish(lanes: Option<&Lanes>, tail: &[u8]) -> Hash {
     let mut words = [MaybeUninit::<u64>::uninit(); RATE / 8];
     // SAFETY: the pointers come from references, and the words are as large as a block and are all written.
-    // Volatile stores stay single instructions, where others would become a dearer call to `memset`.
+    // Volatile stores stay single instructions, where others would become a more expensive call to `memset`.
     let block = unsafe {
         words.iter_mut().for_each(|word| word.as_mut_ptr().write_volatile(0));
         &mut *words.as_mut_ptr().cast::<Block>()

@@ -1,4 +1,4 @@
-//! Many signatures in one sum, given hints from somebody who has recovered them.
+//! Many signatures in one sum, given hints from the builder, which has recovered them.
 
 use alloc::{collections::BTreeMap, vec::Vec};
 use core::mem;

@@ -19,7 +19,7 @@ const NEGATED_INVERSE: u64 = 0xd838_091d_d225_3531;
 pub(super) struct Element(pub(super) Limbs);
 
 #[cfg(target_env = "polkavm")]
-core::arch::global_asm!(include_str!("field.s"));
+core::arch::global_asm!(include_str!("../function.s"), include_str!("field.s"), ".purgem function");
 
 // SAFETY: the routines follow the C convention, read their operands and write only their result.
 #[cfg(target_env = "polkavm")]

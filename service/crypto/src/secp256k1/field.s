@@ -48,16 +48,8 @@
     .endif
 .endm
 
-.macro secp_function name
-    .section .text.\name, "ax", @progbits
-    .globl \name
-    .type \name, @function
-    .p2align 1
-\name:
-.endm
-
 .macro secp_enter name
-    secp_function \name
+    function \name
     sd s0, -8(sp)
     sd s1, -16(sp)
     sd a0, -24(sp)
@@ -181,7 +173,7 @@ secp_leave jam_rollup_secp256k1_square, t0, a2, a3, a4, a5, s0, s1, t1, t2
     ret
 .endm
 
-secp_function jam_rollup_secp256k1_sub
+function jam_rollup_secp256k1_sub
     ld a3, 0(a1)
     ld t0, 0(a2)
     sltu t2, a3, t0

@@ -14,7 +14,7 @@ use crate::{
     word::trim,
 };
 
-/// The claims about one state. It judges none: contradictory claims are all kept, and only exact repeats are dropped.
+/// The claims about one state. It checks none: contradictory claims are all kept, and only exact repeats are dropped.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Claims {
     /// By path, which is their order on the wire.
@@ -49,7 +49,7 @@ impl Claims {
         self.accounts.is_empty()
     }
 
-    /// Adds what an `eth_getProof` answer says: an account, and slots with their values.
+    /// Adds what an `eth_getProof` response says: an account, and slots with their values.
     ///
     /// Some nodes give an absent account zeros for hashes, which claims absence. Others give it the empty hashes,
     /// which holds for an absent account and for an empty one.
@@ -75,7 +75,7 @@ impl Claims {
         claims
     }
 
-    /// The bytes that [`Witness::check`](crate::Witness::check) takes. No claims are no bytes.
+    /// The bytes that [`Witness::check`](crate::Witness::check) takes. Without claims they are empty.
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
         out.extend((!self.is_empty()).then_some(VERSION));

@@ -20,7 +20,7 @@ pub struct Counts {
 impl Witness<'_> {
     /// Checks every one of `claims`, as [`Claims::encode`](crate::Claims::encode) gives them, against a state root.
     ///
-    /// A false claim is reported before one that the witness leaves open, wherever the two stand.
+    /// A false claim is reported before one that the witness cannot decide, whatever their order.
     #[allow(clippy::result_large_err, reason = "it is called once a block")]
     pub fn check(&mut self, state_root: &Hash, claims: &[u8]) -> Result<Counts, ClaimFault> {
         let mut reader = Reader(claims);

@@ -27,9 +27,9 @@ pub enum ClaimFault {
     FalseAccount { account: AccountKey, field: AccountField, claimed: Word, found: Word },
     /// The state root commits to another value.
     FalseSlot { account: AccountKey, slot: SlotKey, claimed: Word, found: Word },
-    /// The way to the account or slot leads to a node that the witness lacks.
+    /// The path to the account or slot leads to a node that the witness lacks.
     MissingNode { account: AccountKey, slot: Option<SlotKey>, hash: Hash },
-    /// The way to the account or slot leads to something that no Ethereum state holds.
+    /// The path to the account or slot leads to a malformed node.
     MalformedTrie { account: AccountKey, slot: Option<SlotKey> },
     /// The claims cannot be decoded, or are out of order.
     MalformedClaims { offset: u32 },
@@ -70,7 +70,7 @@ impl fmt::Display for ClaimFault {
                 write!(f, "the proof of {} lacks the trie node {}", Subject(account, slot), Hex(hash))
             }
             Self::MalformedTrie { account, slot } => {
-                write!(f, "the proof of {} leads to a node that no Ethereum state has", Subject(account, slot))
+                write!(f, "the proof of {} leads to a malformed trie node", Subject(account, slot))
             }
             Self::MalformedClaims { offset } => write!(f, "the claims are malformed or out of order at byte {offset}"),
         }

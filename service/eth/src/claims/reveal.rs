@@ -17,9 +17,9 @@ const MAX_VISITS: usize = 1 << 20;
 pub enum RevealError {
     #[error("the witness lacks the node of the state root {}", Hex(.0))]
     MissingRoot(Hash),
-    #[error("the witness holds a node that no Ethereum state has")]
+    #[error("the witness holds a malformed trie node")]
     Malformed,
-    #[error("the witness unfolds into more than {MAX_VISITS} nodes")]
+    #[error("the witness expands to more than {MAX_VISITS} nodes")]
     TooLarge,
 }
 

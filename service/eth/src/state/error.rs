@@ -12,7 +12,7 @@ use crate::{
     word::Hex,
 };
 
-/// A node that the witness cannot answer for. It says nothing about the block.
+/// A trie node is missing or malformed. That does not make the block invalid.
 ///
 /// The node stands `depth` nibbles down `path`, in the storage of `storage_of` or else in the state trie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, thiserror::Error)]
@@ -20,8 +20,8 @@ pub enum TrieError {
     /// The node is needed and was not supplied.
     #[error("the witness lacks the trie node {}, {}", Hex(.hash), Location(.storage_of, .path, *.depth))]
     MissingNode { hash: Hash, storage_of: Option<AccountKey>, path: Hash, depth: u8 },
-    /// No Ethereum state has such a node there.
-    #[error("the witness holds a node that no Ethereum state has, {}", Location(.storage_of, .path, *.depth))]
+    /// The node cannot occur at this place in an Ethereum trie.
+    #[error("the witness holds a malformed trie node, {}", Location(.storage_of, .path, *.depth))]
     Malformed { storage_of: Option<AccountKey>, path: Hash, depth: u8 },
 }
 

@@ -1,7 +1,7 @@
 //! A whole state in maps, whose tries trie-db builds.
 //!
 //! Hashed keys never share more than a few nibbles. The paths here share up to 63, so extensions and embedded nodes
-//! abound; [`Keys::plant`] makes a state believe in them.
+//! abound; [`Keys::plant`] makes a state use them.
 
 use std::{collections::BTreeMap, vec::Vec};
 

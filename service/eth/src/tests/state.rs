@@ -20,7 +20,7 @@ enum Call {
     Root(Hash),
 }
 
-/// Random calls, with the answers that the model gives.
+/// Random calls, with the results that the model gives.
 fn script(rng: &mut impl Rng, keys: &Keys, mut model: Model, len: usize) -> Vec<Call> {
     let scratch = &mut Database::new([]);
     let mut calls = Vec::new();
@@ -66,7 +66,7 @@ fn script(rng: &mut impl Rng, keys: &Keys, mut model: Model, len: usize) -> Vec<
     calls
 }
 
-/// An answer must be right, if there is one.
+/// A call may fail for a missing node, but must never give a wrong result.
 fn run(state: &mut State<'_>, keys: &Keys, calls: &[Call]) -> Result<(), TrieError> {
     keys.plant(state.paths());
     for &call in calls {

@@ -14,10 +14,6 @@ pub use root::ordered_root;
 #[cfg(test)]
 pub(crate) use root::sorted_root;
 
-/// The root of a trie that holds nothing.
-pub const EMPTY_ROOT: crate::Hash =
-    crate::word::from_hex(b"56e81f171bcc55a6ff8345e692c0f86e5b48e01b996cadc001622fb5e363b421");
-
 /// The value of a slot from the value of its leaf: the RLP of an integer.
 ///
 /// Chains delete a slot that becomes zero, but anvil keeps its leaf, and every client would read that as zero.

@@ -2,8 +2,8 @@
 
 use alloc::vec::Vec;
 
-use super::{EMPTY_ROOT, Nibbles, NodeEncoder, Reference, nibble};
-use crate::{Hash, rlp::STRING, word::trim};
+use super::{Nibbles, NodeEncoder, Reference, nibble};
+use crate::{EMPTY_ROOT, Hash, rlp::STRING, word::trim};
 
 /// The root of the trie that maps each index to its item, as for transactions and receipts.
 pub fn ordered_root(items: &[impl AsRef<[u8]>]) -> Hash {

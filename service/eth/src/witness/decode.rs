@@ -31,7 +31,7 @@ pub enum WitnessError {
 }
 
 impl<'a> Witness<'a> {
-    /// Decodes and hashes every node. No bytes are a witness of no nodes.
+    /// Decodes and hashes every node. Empty input is an empty witness.
     pub fn decode(bytes: &'a [u8]) -> Result<Self, WitnessError> {
         Self::decode_with(bytes, false)
     }
@@ -193,7 +193,7 @@ impl<'a> Decoder<'a> {
     }
 }
 
-/// Encodes the items of a branch. On its own, the loop has registers enough.
+/// Encodes the items of a branch. As a separate function, the loop has enough registers.
 #[inline(never)]
 fn children<'e>(
     encoder: &'e mut NodeEncoder,

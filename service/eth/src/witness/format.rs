@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 pub(crate) const VERSION: u8 = 1;
 
-/// More than a package can hold of real nodes. It bounds the memory that hostile bytes can claim.
+/// More records than a package of real nodes can hold. It bounds the memory that hostile bytes can claim.
 pub(crate) const MAX_RECORDS: usize = 1 << 20;
 
 /// A branch. With `SEVERAL` a mask names its supplied children; otherwise the tag's low nibble names the only one.

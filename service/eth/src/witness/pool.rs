@@ -16,7 +16,7 @@ use crate::{
 
 /// Raw trie nodes by hash.
 ///
-/// It takes anything. What is not a canonical node of a state or storage trie is never found by its hash, and neither
+/// It accepts any bytes. What is not a canonical node of a state or storage trie is never found by its hash, and neither
 /// is a node shorter than a hash, which lives in its parent.
 #[derive(Clone, Debug, Default)]
 pub struct Pool {

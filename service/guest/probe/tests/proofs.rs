@@ -21,15 +21,16 @@ fn the_413_proofs_cost_far_less_than_with_trie_db() {
     let root = padded(&file["stateRoot"]);
 
     let (mut nodes, mut proofs, mut claims) = (Vec::new(), Vec::new(), Claims::new());
-    for answer in file["proofs"].as_array().unwrap() {
-        let slots = answer["storageProof"].as_array().unwrap();
-        let paths = slots.iter().map(|slot| &slot["proof"]).chain([&answer["accountProof"]]);
+    for response in file["proofs"].as_array().unwrap() {
+        let slots = response["storageProof"].as_array().unwrap();
+        let paths = slots.iter().map(|slot| &slot["proof"]).chain([&response["accountProof"]]);
         nodes.extend(
             paths.flat_map(|path| path.as_array().unwrap()).map(|node| hex::decode(node.as_str().unwrap()).unwrap()),
         );
         let slots: Vec<_> = slots.iter().map(|slot| (padded(&slot["key"]), padded(&slot["value"]))).collect();
-        let (address, nonce) = (padded(&answer["address"]), u64::from_be_bytes(padded(&answer["nonce"])));
-        let [balance, storage_root, code_hash] = ["balance", "storageHash", "codeHash"].map(|key| padded(&answer[key]));
+        let (address, nonce) = (padded(&response["address"]), u64::from_be_bytes(padded(&response["nonce"])));
+        let [balance, storage_root, code_hash] =
+            ["balance", "storageHash", "codeHash"].map(|key| padded(&response[key]));
         claims.add_proof(address, Account { nonce, balance, storage_root, code_hash }, slots.clone());
         proofs.push(Proof { address, nonce, balance, storage_root, code_hash, slots });
     }

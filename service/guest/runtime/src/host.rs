@@ -6,11 +6,11 @@ use alloc::vec::Vec;
 pub const NONE: u64 = u64::MAX;
 /// No such service.
 pub const WHO: u64 = u64::MAX - 3;
-/// The balance does not cover the deposit, or no more segments can be exported.
+/// The balance does not cover the storage deposit, or no more segments can be exported.
 pub const FULL: u64 = u64::MAX - 4;
-/// The balance would fall under the deposit.
+/// The balance would fall below the storage deposit.
 pub const CASH: u64 = u64::MAX - 6;
-/// Less gas than the receiver demands.
+/// Less gas than the receiver requires.
 pub const LOW: u64 = u64::MAX - 7;
 /// The lowest error code.
 pub const HUH: u64 = u64::MAX - 8;
@@ -113,7 +113,7 @@ pub fn fetch_into(what: Fetch, buffer: &mut Vec<u8>) -> bool {
         Fetch::ItemSummary(index) => (12, index),
         Fetch::Input(index) => (15, index),
     };
-    // SAFETY: `fetch` is a window call.
+    // SAFETY: `fetch` copies at most the given length and returns the full length.
     unsafe { window(buffer, usize::MAX, |out, len| raw::fetch(out, 0, len, selector, index, 0)) }
 }
 
@@ -126,7 +126,7 @@ pub fn fetch(what: Fetch) -> Option<Vec<u8>> {
 /// A preimage that our service held at the lookup anchor, unless it is longer than `max_len`.
 pub fn historical_lookup(service: u64, hash: &Hash, max_len: usize) -> Option<Vec<u8>> {
     let mut buffer = Vec::new();
-    // SAFETY: `historical_lookup` is a window call, and reads 32 bytes of `hash`.
+    // SAFETY: `historical_lookup` copies at most the given length and returns the full length, and reads 32 bytes of `hash`.
     unsafe { window(&mut buffer, max_len, |out, len| raw::historical_lookup(service, hash.as_ptr(), out, 0, len)) }
         .then_some(buffer)
 }
@@ -139,7 +139,7 @@ pub fn export(segment: &[u8]) -> Result<u64, u64> {
 
 /// Replaces the contents of `buffer` with a value from our storage. False if there is none.
 pub fn read(key: &[u8], buffer: &mut Vec<u8>) -> bool {
-    // SAFETY: `read` is a window call, and reads only `key`.
+    // SAFETY: `read` copies at most the given length and returns the full length, and reads only `key`.
     unsafe {
         window(buffer, usize::MAX, |out, len| raw::read(OWN_SERVICE, key.as_ptr(), key.len() as u64, out, 0, len))
     }
@@ -150,7 +150,7 @@ pub fn write(key: &[u8], value: &[u8]) -> Result<(), u64> {
     // SAFETY: it reads only the two slices.
     match unsafe { raw::write(key.as_ptr(), key.len() as u64, value.as_ptr(), value.len() as u64) } {
         NONE => Ok(()),
-        answer => checked(answer).map(drop),
+        result => checked(result).map(drop),
     }
 }
 
@@ -164,17 +164,17 @@ pub fn info(service: u32) -> Option<[u8; 96]> {
 /// How many slots the history of a preimage request holds, from 0 to 3.
 pub fn query(hash: &Hash, len: u32) -> Option<u32> {
     // SAFETY: it reads only `hash`.
-    let (answer, _) = unsafe { raw::query(hash.as_ptr(), len.into()) };
-    checked(answer).ok().map(|answer| answer as u32)
+    let (result, _) = unsafe { raw::query(hash.as_ptr(), len.into()) };
+    checked(result).ok().map(|result| result as u32)
 }
 
-/// Opens a preimage request, or reopens a withdrawn one.
+/// Opens a preimage request, or reopens a forgotten one.
 pub fn solicit(hash: &Hash, len: u32) -> Result<(), u64> {
     // SAFETY: it reads only `hash`.
     checked(unsafe { raw::solicit(hash.as_ptr(), len.into()) }).map(drop)
 }
 
-/// Withdraws a preimage request, or removes one that was withdrawn long enough ago.
+/// Makes a preimage unavailable, or removes a request that has been unavailable for long enough.
 pub fn forget(hash: &Hash, len: u32) -> Result<(), u64> {
     // SAFETY: it reads only `hash`.
     checked(unsafe { raw::forget(hash.as_ptr(), len.into()) }).map(drop)
@@ -204,6 +204,6 @@ pub fn log(level: u64, target: &str, text: &str) {
     unsafe { raw::log(level, target.as_ptr(), target.len() as u64, text.as_ptr(), text.len() as u64) }
 }
 
-fn checked(answer: u64) -> Result<u64, u64> {
-    if answer >= HUH { Err(answer) } else { Ok(answer) }
+fn checked(result: u64) -> Result<u64, u64> {
+    if result >= HUH { Err(result) } else { Ok(result) }
 }

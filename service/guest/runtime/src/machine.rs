@@ -3,7 +3,8 @@
 use crate::heap::{Heap, Memory};
 use core::{arch, panic::PanicInfo};
 
-arch::global_asm!(include_str!("mem.s"));
+// Every guest also links the crypto crate, so a program's source digest covers the shared macro.
+arch::global_asm!(include_str!("../../../crypto/src/function.s"), include_str!("mem.s"), ".purgem function");
 
 /// Memory from the `sbrk` instruction, so that a run maps only what it uses.
 struct Sbrk;
@@ -11,7 +12,7 @@ struct Sbrk;
 // SAFETY: `sbrk` maps zeroed pages at the end of the heap, and nothing else calls it.
 unsafe impl Memory for Sbrk {
     fn end(&self) -> usize {
-        // Hosts agree on this answer, but not on whether a call that grows returns the old end or the new one.
+        // Hosts agree on this result, but not on whether a call that grows returns the old end or the new one.
         polkavm_derive::sbrk(0) as usize
     }
 

@@ -5,14 +5,6 @@
 .option push
 .option arch, +m, +zbb
 
-.macro function name
-    .section .text.\name, "ax", @progbits
-    .globl \name
-    .type \name, @function
-    .p2align 1
-\name:
-.endm
-
 # Copies `words` words from `offset(from)` to `offset(to)`.
 .macro copy words, offset, to, from
     .set .Lat, \offset
@@ -263,7 +255,6 @@ bcmp:
     ret
 .size memcmp, . - memcmp
 
-.purgem function
 .purgem copy
 .purgem fill
 .purgem compare

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use guest_runtime::host::{self, Fetch};
-use jam_rollup_service::host::{AccumulateHost, RefineHost, Refusal, Request};
+use jam_rollup_service::host::{AccumulateHost, HostError, RefineHost, Request};
 
 type Hash = [u8; 32];
 
@@ -16,7 +16,7 @@ const DEBUG_LEVEL: u64 = 3;
 pub(crate) struct Jam {
     /// The index of the item being refined.
     pub(crate) item: u64,
-    /// Our own id. The paper lets `historical_lookup` name the caller by `2^64 - 1`, but typeberry 0.11 does not.
+    /// Our own id. The Gray Paper lets `historical_lookup` name the caller by `2^64 - 1`, but typeberry 0.11 does not.
     pub(crate) service: u64,
 }
 
@@ -63,29 +63,29 @@ impl AccumulateHost for Jam {
         host::read(key, buffer)
     }
 
-    fn write(&mut self, key: &[u8], value: &[u8]) -> Result<(), Refusal> {
-        host::write(key, value).map_err(refusal)
+    fn write(&mut self, key: &[u8], value: &[u8]) -> Result<(), HostError> {
+        host::write(key, value).map_err(host_error)
     }
 
     fn query(&self, hash: &Hash, len: u32) -> Request {
         match host::query(hash, len) {
             None => Request::Absent,
             Some(0) => Request::Wanted,
-            Some(2) => Request::Withdrawn,
+            Some(2) => Request::Unavailable,
             Some(_) => Request::Available,
         }
     }
 
-    fn solicit(&mut self, hash: &Hash, len: u32) -> Result<(), Refusal> {
-        host::solicit(hash, len).map_err(refusal)
+    fn solicit(&mut self, hash: &Hash, len: u32) -> Result<(), HostError> {
+        host::solicit(hash, len).map_err(host_error)
     }
 
-    fn forget(&mut self, hash: &Hash, len: u32) -> Result<(), Refusal> {
-        host::forget(hash, len).map_err(refusal)
+    fn forget(&mut self, hash: &Hash, len: u32) -> Result<(), HostError> {
+        host::forget(hash, len).map_err(host_error)
     }
 
-    fn transfer(&mut self, to: u32, amount: u64, gas: u64, memo: &[u8; 128]) -> Result<(), Refusal> {
-        host::transfer(to, amount, gas, memo).map_err(refusal)
+    fn transfer(&mut self, to: u32, amount: u64, gas: u64, memo: &[u8; 128]) -> Result<(), HostError> {
+        host::transfer(to, amount, gas, memo).map_err(host_error)
     }
 
     fn yield_hash(&mut self, hash: &Hash) {
@@ -101,12 +101,12 @@ impl AccumulateHost for Jam {
     }
 }
 
-fn refusal(code: u64) -> Refusal {
+fn host_error(code: u64) -> HostError {
     match code {
-        host::WHO => Refusal::Who,
-        host::FULL => Refusal::Full,
-        host::CASH => Refusal::Cash,
-        host::LOW => Refusal::Low,
-        _ => Refusal::Huh,
+        host::WHO => HostError::Who,
+        host::FULL => HostError::Full,
+        host::CASH => HostError::Cash,
+        host::LOW => HostError::Low,
+        _ => HostError::Huh,
     }
 }

@@ -10,15 +10,14 @@ pub use pool::Pool;
 
 use crate::{
     ChainRules, Fault, Hash, L2Block, block,
-    store::Store,
     witness::{self, MAX_ITEM_BYTES, MAX_ITEMS},
 };
 use alloc::vec::Vec;
 use alloy_primitives::{Address, B256, Bytes};
 use compress::{Compressor, Mark};
-use core::cell::RefCell;
-use jam_rollup_eth::{Header, State};
-use recorder::{Record, Recorder};
+use core::slice;
+use jam_rollup_eth::Header;
+use recorder::with_store;
 
 /// A witness, and what went into it.
 #[derive(Clone, Debug)]
@@ -27,21 +26,17 @@ pub struct Prepared {
     pub witness: Vec<u8>,
     /// How many blocks it serves, a faulty last one included. The first is served whatever the budget.
     pub blocks: usize,
-    /// The size of a witness that ends after each of those blocks: exact for the last, close for the others.
-    pub sizes: Vec<usize>,
     /// The code that it holds, in order of first use.
     pub codes: Vec<(Hash, Bytes)>,
     /// The code that it leaves to the cache.
     pub cached: Vec<Hash>,
     /// What the last block needed and the pool lacks.
     pub missing: Option<Missing>,
-    /// What the service is expected to say of the last block. It is a forecast, never a verdict.
+    /// The fault that the service is expected to find in the last block. It is a prediction, never a verdict.
     pub fault: Option<Fault>,
-    /// The accounts and slots that were read or written, also by a block that did not fit.
-    pub touched: Vec<(Address, Vec<B256>)>,
 }
 
-/// How far the witness had come after a block.
+/// The witness's contents after a block.
 #[derive(Clone, Copy, Default)]
 struct Progress {
     nodes: usize,
@@ -64,62 +59,44 @@ pub fn prepare(
     is_cached: &dyn Fn(&Hash) -> bool,
     budget: usize,
 ) -> Prepared {
-    let record = RefCell::new(Record::default());
-    let mut recorder = Recorder { pool, is_cached, record: &record };
-    let parent_hash = blocks.first().map_or(&[0; 32], |first| first.header.parent_hash);
-    let mut store = Store::new(State::over_pool(&pool.nodes, parent.state_root), &mut recorder, parent, parent_hash);
-    let mut compressor = Compressor::new();
-    let mut steps: Vec<Progress> = Vec::new();
-    let (mut fault, mut previous) = (None, parent);
-
-    for block in blocks {
-        let result = block::execute(chain_id, rules, previous, block, &mut store);
-        let (record, before) = (record.borrow(), steps.last().copied().unwrap_or_default());
-        compressor.advance(&record.items);
-        let new_nodes = &store.trie.needed()[before.nodes..];
-        let step = Progress {
-            nodes: before.nodes + new_nodes.len(),
-            node_bytes: before.node_bytes + new_nodes.iter().map(|hash| flat_size(pool, hash)).sum::<usize>(),
-            items: compressor.mark(record.items.len()),
-            codes: record.codes.len(),
-            cached: record.cached.len(),
-        };
-        let is_over = step.size() > budget || record.items.len() > MAX_ITEM_BYTES || record.item_count > MAX_ITEMS;
-        if is_over && !steps.is_empty() {
-            break;
+    with_store(parent, blocks, pool, is_cached, |store, record| {
+        let mut compressor = Compressor::new();
+        let (mut count, mut packed) = (0, Progress::default());
+        let (mut fault, mut previous) = (None, parent);
+        for block in blocks {
+            let result = block::execute(chain_id, rules, previous, block, store);
+            let record = record.borrow();
+            compressor.advance(&record.items);
+            let new_nodes = &store.trie.needed()[packed.nodes..];
+            let next = Progress {
+                nodes: packed.nodes + new_nodes.len(),
+                node_bytes: packed.node_bytes + new_nodes.iter().map(|hash| flat_size(pool, hash)).sum::<usize>(),
+                items: compressor.mark(record.items.len()),
+                codes: record.codes.len(),
+                cached: record.cached.len(),
+            };
+            let is_over = next.size() > budget || record.items.len() > MAX_ITEM_BYTES || record.item_count > MAX_ITEMS;
+            if is_over && count > 0 {
+                break;
+            }
+            (count, packed) = (count + 1, next);
+            (fault, previous) = (result.err(), block.header);
+            if fault.is_some() || is_over {
+                break;
+            }
         }
-        steps.push(step);
-        (fault, previous) = (result.err(), block.header);
-        if fault.is_some() || is_over {
-            break;
-        }
-    }
 
-    let last = steps.last().copied().unwrap_or_default();
-    let nodes = pool.nodes.witness_of(&[*parent.state_root], &store.trie.needed()[..last.nodes]);
-    let mut record = record.take();
-    let witness = witness::join(&nodes, last.items.size, &compressor.finish(&record.items, last.items));
-    let missing = fault.and(store.gap).and_then(|gap| Missing::new(gap, &record));
-    let mut sizes: Vec<_> = steps.iter().map(|step| step.size().min(witness.len())).collect();
-    if let Some(size) = sizes.last_mut() {
-        *size = witness.len();
-    }
-    record.codes.truncate(last.codes);
-    record.cached.truncate(last.cached);
-    let touched = record.touched.into_iter().map(|(address, slots)| (address, slots.into_iter().collect())).collect();
-    Prepared {
-        witness,
-        blocks: steps.len(),
-        sizes,
-        codes: record.codes,
-        cached: record.cached,
-        missing,
-        fault,
-        touched,
-    }
+        let nodes = pool.nodes.witness_of(&[*parent.state_root], &store.trie.needed()[..packed.nodes]);
+        let mut record = record.take();
+        let witness = witness::join(&nodes, packed.items.size, &compressor.finish(&record.items, packed.items));
+        let missing = fault.and(store.gap).and_then(|gap| Missing::new(gap, &record));
+        record.codes.truncate(packed.codes);
+        record.cached.truncate(packed.cached);
+        Prepared { witness, blocks: count, codes: record.codes, cached: record.cached, missing, fault }
+    })
 }
 
-/// The first thing that `block` needs and `pool` lacks. It is quicker than [`prepare`], for it packs nothing.
+/// The first thing that `block` needs and `pool` lacks. It packs nothing, so it is quicker than [`prepare`].
 pub fn find_missing(
     chain_id: u64,
     rules: &ChainRules,
@@ -127,12 +104,24 @@ pub fn find_missing(
     block: &L2Block<'_>,
     pool: &Pool,
 ) -> Option<Missing> {
-    let record = RefCell::new(Record::default());
-    let mut recorder = Recorder { pool, is_cached: &|_| true, record: &record };
-    let trie = State::over_pool(&pool.nodes, parent.state_root);
-    let mut store = Store::new(trie, &mut recorder, parent, block.header.parent_hash);
-    block::execute(chain_id, rules, parent, block, &mut store).err()?;
-    Missing::new(store.gap?, &record.borrow())
+    with_store(parent, slice::from_ref(block), pool, &|_| true, |store, record| {
+        block::execute(chain_id, rules, parent, block, store).err()?;
+        Missing::new(store.gap?, &record.borrow())
+    })
+}
+
+/// The accounts and slots that `block` reads or writes, if it is valid.
+pub fn accessed_keys(
+    chain_id: u64,
+    rules: &ChainRules,
+    parent: &Header<'_>,
+    block: &L2Block<'_>,
+    pool: &Pool,
+) -> Option<Vec<(Address, Vec<B256>)>> {
+    with_store(parent, slice::from_ref(block), pool, &|_| true, |store, record| {
+        block::execute(chain_id, rules, parent, block, store).ok()?;
+        Some(record.take().touched.into_iter().map(|(address, slots)| (address, Vec::from_iter(slots))).collect())
+    })
 }
 
 /// The trie nodes that `blocks` write, if they are all valid.
@@ -143,16 +132,14 @@ pub fn written_nodes(
     blocks: &[L2Block<'_>],
     pool: &Pool,
 ) -> Option<Vec<Vec<u8>>> {
-    let record = RefCell::new(Record::default());
-    let mut recorder = Recorder { pool, is_cached: &|_| true, record: &record };
-    let trie = State::over_pool(&pool.nodes, parent.state_root);
-    let mut store = Store::new(trie, &mut recorder, parent, blocks.first()?.header.parent_hash);
-    let mut previous = parent;
-    for block in blocks {
-        block::execute(chain_id, rules, previous, block, &mut store).ok()?;
-        previous = block.header;
-    }
-    store.trie.written_nodes().ok()
+    with_store(parent, blocks, pool, &|_| true, |store, _| {
+        let mut previous = parent;
+        for block in blocks {
+            block::execute(chain_id, rules, previous, block, store).ok()?;
+            previous = block.header;
+        }
+        store.trie.written_nodes().ok()
+    })
 }
 
 impl Progress {
@@ -162,7 +149,7 @@ impl Progress {
     }
 }
 
-/// No less than a node adds to a flat witness, in which it takes the place of its hash in its parent.
+/// An upper bound on what a node adds to a flat witness, where it replaces its hash in its parent.
 fn flat_size(pool: &Pool, hash: &Hash) -> usize {
     let rlp = pool.nodes.get(hash).map_or(0, <[u8]>::len);
     // A branch loses one byte of RLP for each child.

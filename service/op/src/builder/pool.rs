@@ -4,7 +4,7 @@ use alloy_primitives::{Bytes, map::B256Map};
 use jam_rollup_crypto::keccak256;
 use jam_rollup_eth::Header;
 
-/// Trie nodes, code and ancestor headers from any number of blocks. It takes anything: strays are never used.
+/// Trie nodes, code and ancestor headers from any number of blocks. Unrelated items are accepted and unused.
 #[derive(Clone, Debug, Default)]
 pub struct Pool {
     pub(super) nodes: jam_rollup_eth::Pool,

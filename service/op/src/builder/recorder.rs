@@ -1,7 +1,12 @@
-//! Answers the executor from a pool, and notes what a witness must hold for the same answers.
+//! Serves the executor's reads from a pool, and records what a witness must hold to serve the same reads.
 
 use super::Pool;
-use crate::{Hash, store::Evidence, transaction::Signed, witness::Item};
+use crate::{
+    Hash, L2Block,
+    store::{Provider, Store},
+    transaction::Signed,
+    witness::Item,
+};
 use alloc::{
     collections::{BTreeMap, BTreeSet},
     vec::Vec,
@@ -9,7 +14,7 @@ use alloc::{
 use alloy_primitives::{Address, B256, Bytes, U256, map::B256Map};
 use core::cell::RefCell;
 use jam_rollup_crypto::secp256k1;
-use jam_rollup_eth::Header;
+use jam_rollup_eth::{Header, State};
 
 /// What execution has used so far.
 #[derive(Default)]
@@ -31,14 +36,29 @@ impl Record {
     }
 }
 
-pub(super) struct Recorder<'a> {
-    pub(super) pool: &'a Pool,
-    pub(super) is_cached: &'a dyn Fn(&Hash) -> bool,
-    /// Shared, so that it can be read between blocks while the store holds the recorder.
-    pub(super) record: &'a RefCell<Record>,
+/// Gives `run` a store of the state before `blocks`, and the record of what is read from it.
+pub(super) fn with_store<T>(
+    parent: &Header<'_>,
+    blocks: &[L2Block<'_>],
+    pool: &Pool,
+    is_cached: &dyn Fn(&Hash) -> bool,
+    run: impl FnOnce(&mut Store<'_>, &RefCell<Record>) -> T,
+) -> T {
+    let record = RefCell::new(Record::default());
+    let mut recorder = Recorder { pool, is_cached, record: &record };
+    let parent_hash = blocks.first().map_or(&[0; 32], |first| first.header.parent_hash);
+    let trie = State::over_pool(&pool.nodes, parent.state_root);
+    run(&mut Store::new(trie, &mut recorder, parent, parent_hash), &record)
 }
 
-impl Evidence for Recorder<'_> {
+struct Recorder<'a> {
+    pool: &'a Pool,
+    is_cached: &'a dyn Fn(&Hash) -> bool,
+    /// Shared, so that it can be read between blocks while the store holds the recorder.
+    record: &'a RefCell<Record>,
+}
+
+impl Provider for Recorder<'_> {
     fn code(&mut self, hash: &B256) -> Option<Bytes> {
         let code = self.pool.codes.get(hash)?;
         let mut record = self.record.borrow_mut();

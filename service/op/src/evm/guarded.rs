@@ -1,9 +1,11 @@
 //! Bounds the work of a transaction whose gas limit does not.
 //!
-//! The header's gas limit is taken as given, so gas alone may pay for any time and memory. Yet a true transaction
-//! may bring far more gas than it uses: 1,024 nested calls need that. Such a one runs here, on the block's fuel.
+//! The header's gas limit is taken as given, so gas alone may pay for any time and memory. Yet a valid transaction
+//! may have a gas limit far above what it uses, as 1,024 nested calls require. Such a transaction runs here, where the
+//! gas that it really spends is metered against the block's [`FUEL`].
 
 use super::Context;
+use crate::store::FUEL;
 use revm::{
     bytecode::opcode::{CALL, CALLCODE, CREATE, CREATE2, DELEGATECALL, GAS, STATICCALL},
     interpreter::{
@@ -12,9 +14,6 @@ use revm::{
         interpreter_types::{Jumps, LoopControl},
     },
 };
-
-/// The gas that a block may really spend, which is five times what Base's blocks may.
-pub(crate) const FUEL: u64 = 1 << 31;
 
 /// All of the fuel pays for a little less memory than this.
 const MAX_MEMORY: u64 = 32 << 20;
@@ -51,8 +50,8 @@ fn step_with_all_gas<'s, 'w>(
     ranges: &[usize],
 ) -> u64 {
     let operand = |place: usize| frame.stack.peek(place).unwrap_or_default().saturating_to::<u64>();
-    let is_vast = |&place: &usize| operand(place + 1) > 0 && operand(place).max(operand(place + 1)) > MAX_MEMORY;
-    if frame.gas.remaining() > FUEL && ranges.iter().any(is_vast) {
+    let is_too_large = |&place: &usize| operand(place + 1) > 0 && operand(place).max(operand(place + 1)) > MAX_MEMORY;
+    if frame.gas.remaining() > FUEL && ranges.iter().any(is_too_large) {
         return u64::MAX;
     }
     let before = frame.gas.memory().expansion_cost;
@@ -66,7 +65,7 @@ fn step_with_all_gas<'s, 'w>(
     flat + hashed as u64 + frame.gas.memory().expansion_cost - before
 }
 
-/// For any other instruction, which is lent no more gas than there is fuel.
+/// For any other instruction, which runs with no more gas than there is fuel.
 fn step_with_fuel<'s, 'w>(
     frame: &mut Interpreter,
     table: &InstructionTable<EthInterpreter, Context<'s, 'w>>,

@@ -50,7 +50,7 @@ impl<'s, 'w> Handler for Stateless<'s, 'w> {
     }
 
     /// op-revm credits the operator fee vault with zero on a chain that has no such fee, where no witness need
-    /// reveal it. That changes nothing: only an empty account minds being touched, and a predeploy has code.
+    /// reveal it. That changes nothing: a touch deletes only an empty account, and a predeploy has code.
     fn reward_beneficiary(&self, evm: &mut Self::Evm, result: &mut FrameResult) -> Result<(), Error> {
         let fees = &evm.0.ctx.chain;
         let operator = fees.operator_fee_scalar.unwrap_or_default() | fees.operator_fee_constant.unwrap_or_default();

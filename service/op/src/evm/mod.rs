@@ -1,6 +1,5 @@
 //! op-revm, set up for one block.
 
-pub(crate) mod code;
 mod guarded;
 mod handler;
 mod interpreter;
@@ -9,10 +8,9 @@ mod precompiles;
 use crate::{
     Fault, Fork, Hash, Invalid, TransactionFault, Unsupported,
     memo::Memo,
-    store::{Absent, Store},
+    store::{ReadFailed, Store},
 };
 use alloy_primitives::{Address, Bytes, U256};
-pub(crate) use guarded::FUEL;
 use handler::Stateless;
 use jam_rollup_eth::Header;
 use op_revm::{L1BlockInfo, OpContext, OpHaltReason, OpTransaction, OpTransactionError, transaction::OpTxTr};
@@ -33,7 +31,7 @@ use revm::{
 
 type Context<'s, 'w> = OpContext<&'s mut Store<'w>>;
 type Instructions<'s, 'w> = EthInstructions<EthInterpreter, Context<'s, 'w>>;
-type Error = EVMError<Absent, OpTransactionError>;
+type Error = EVMError<ReadFailed, OpTransactionError>;
 
 /// Runs a block's transactions and commits each to the store.
 pub(crate) struct Machine<'s, 'w>(Evm<Context<'s, 'w>, (), Instructions<'s, 'w>, Precompiles, EthFrame>);
@@ -82,7 +80,7 @@ impl<'s, 'w> Machine<'s, 'w> {
         tx: OpTransaction<TxEnv>,
         index: u32,
     ) -> Result<ExecutionResult<OpHaltReason>, Fault> {
-        // Karst's cap on a transaction's gas spares deposits. revm would hold back their gas beyond it.
+        // Karst's cap on a transaction's gas does not apply to deposits, but revm would apply it.
         self.0.ctx.cfg.tx_gas_limit_cap = tx.is_deposit().then_some(u64::MAX);
         let is_guarded = tx.base.gas_limit > self.store().fuel;
         self.store().is_guarded = is_guarded;
@@ -157,11 +155,11 @@ impl<'s, 'w> EvmTr for Machine<'s, 'w> {
     fn frame_init(
         &mut self,
         init: FrameInit,
-    ) -> Result<ItemOrResult<&mut EthFrame, FrameResult>, ContextError<Absent>> {
+    ) -> Result<ItemOrResult<&mut EthFrame, FrameResult>, ContextError<ReadFailed>> {
         self.0.frame_init(init)
     }
 
-    fn frame_run(&mut self) -> Result<FrameInitOrResult<EthFrame>, ContextError<Absent>> {
+    fn frame_run(&mut self) -> Result<FrameInitOrResult<EthFrame>, ContextError<ReadFailed>> {
         let Evm { ctx, instruction, frame_stack, .. } = &mut self.0;
         let frame = frame_stack.get();
         let action = if ctx.journaled_state.database.is_guarded {
@@ -172,7 +170,7 @@ impl<'s, 'w> EvmTr for Machine<'s, 'w> {
         frame.process_next_action(ctx, action).inspect(|next| frame.set_finished(next.is_result()))
     }
 
-    fn frame_return_result(&mut self, result: FrameResult) -> Result<Option<FrameResult>, ContextError<Absent>> {
+    fn frame_return_result(&mut self, result: FrameResult) -> Result<Option<FrameResult>, ContextError<ReadFailed>> {
         self.0.frame_return_result(result)
     }
 }

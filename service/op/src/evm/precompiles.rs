@@ -121,21 +121,21 @@ fn p256_verify(input: &[u8]) -> Bytes {
 fn bn254_add(input: &[u8]) -> Output {
     let input = right_pad::<128>(input);
     let points = input.as_chunks().0;
-    bn254::add(&points[0], &points[1]).map(Bytes::from).map_err(refusal)
+    bn254::add(&points[0], &points[1]).map(Bytes::from).map_err(halt_reason)
 }
 
 fn bn254_mul(input: &[u8]) -> Output {
     let input = right_pad::<96>(input);
-    bn254::mul(&input.as_chunks().0[0], &input.as_chunks().0[2]).map(Bytes::from).map_err(refusal)
+    bn254::mul(&input.as_chunks().0[0], &input.as_chunks().0[2]).map(Bytes::from).map_err(halt_reason)
 }
 
 fn bn254_pairing(store: &mut Store<'_>, input: &[u8]) -> Output {
     let (pairs, []) = input.as_chunks::<192>() else { return Err(PrecompileHalt::Bn254PairLength) };
     let pairs: Vec<_> = pairs.iter().filter_map(|pair| pair.first_chunk().zip(pair.last_chunk())).collect();
-    store.pairings.check(&pairs).map(|holds| B256::with_last_byte(holds.into()).into()).map_err(refusal)
+    store.pairings.check(&pairs).map(|holds| B256::with_last_byte(holds.into()).into()).map_err(halt_reason)
 }
 
 /// The EVM does not tell one cause from another.
-fn refusal(_: bn254::Error) -> PrecompileHalt {
+fn halt_reason(_: bn254::Error) -> PrecompileHalt {
     PrecompileHalt::Bn254AffineGFailedToCreate
 }

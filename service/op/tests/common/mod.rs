@@ -77,17 +77,17 @@ impl Chain {
 
     pub(crate) fn prepare(&self, blocks: &[Block], is_cached: &dyn Fn(&Hash) -> bool, budget: usize) -> Prepared {
         let pool = pool(blocks);
-        with_blocks(blocks, |parent, payloads| {
-            prepare(self.id, &self.rules, parent, payloads, &pool, is_cached, budget)
+        with_blocks(blocks, |parent, l2_blocks| {
+            prepare(self.id, &self.rules, parent, l2_blocks, &pool, is_cached, budget)
         })
     }
 
     pub(crate) fn execute(&self, blocks: &[Block], witness: &[u8], cache: &[(Hash, Bytes)]) -> Outcome {
         let mut cached = |hash: &Hash| cache.iter().find(|entry| entry.0 == *hash).map(|entry| entry.1.to_vec());
-        with_blocks(blocks, |parent, payloads| execute(self.id, &self.rules, parent, payloads, witness, &mut cached))
+        with_blocks(blocks, |parent, l2_blocks| execute(self.id, &self.rules, parent, l2_blocks, witness, &mut cached))
     }
 
-    /// Builds a witness and judges the blocks by it. The builder's forecast must come true.
+    /// Builds a witness and validates the blocks against it. The builder's prediction must match.
     pub(crate) fn judge(&self, blocks: &[Block]) -> (usize, Option<Fault>) {
         let prepared = self.prepare(blocks, &|_| false, usize::MAX);
         let outcome = self.execute(blocks, &prepared.witness, &[]);
@@ -113,9 +113,9 @@ pub(crate) fn pool(blocks: &[Block]) -> Pool {
 pub(crate) fn with_blocks<T>(blocks: &[Block], run: impl FnOnce(&Header, &[L2Block]) -> T) -> T {
     let parts: Vec<(Header, Vec<&[u8]>)> =
         blocks.iter().map(|block| (block.header(), block.transactions.iter().map(|raw| &raw[..]).collect())).collect();
-    let payloads: Vec<_> =
+    let l2_blocks: Vec<_> =
         parts.iter().map(|(header, transactions)| L2Block { header, hash: header.hash(), transactions }).collect();
-    run(&Header::decode(&blocks[0].parent).unwrap(), &payloads)
+    run(&Header::decode(&blocks[0].parent).unwrap(), &l2_blocks)
 }
 
 impl Block {

@@ -23,7 +23,7 @@ use revm::{
 /// No fuel pays for this much memory. Below it no sum overflows.
 const MAX_OFFSET: u64 = 1 << 30;
 
-/// A host that remembers hashes.
+/// A host that caches hashes.
 pub(super) trait Hashing: Host {
     fn memo(&mut self) -> &mut Memo;
 }

@@ -1,7 +1,7 @@
 //! Random programs end the same in our loop as in revm's.
 
 use super::*;
-use crate::evm::code;
+use crate::code;
 use alloc::{vec, vec::Vec};
 use alloy_primitives::{Address, Bytes};
 use rand::{Rng, SeedableRng};
