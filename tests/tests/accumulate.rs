@@ -206,12 +206,9 @@ fn closing_yields_the_successor_refunds_and_leaves_a_tombstone() {
     let unsupplied = tenant.range(4..=5);
     rig.run(&tenant, &unsupplied);
 
-    let close = |service, gas, successor| {
+    let close = |service, gas, rollup| {
         let refund = Refund { service, memo: funding_memo(&successor.id()), gas };
-        Work::bare(
-            &tenant.config,
-            Action::Close(Closing { successor: Some(Successor { service: 5, rollup: successor }), refund }),
-        )
+        Work::bare(&tenant.config, Action::Close(Closing { successor: Some(Successor { service: 5, rollup }), refund }))
     };
     rig.send(&tenant.signer, &close(404, MIN_MEMO_GAS, successor.id()), 0);
     let expected = Leaf::Successor { rollup: tenant.id(), service: 5, successor: successor.id() };

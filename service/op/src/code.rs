@@ -3,6 +3,7 @@
 use alloc::vec;
 use revm::bytecode::{
     Bytecode, JumpTable,
+    bitvec::vec::BitVec,
     opcode::{JUMPDEST, PUSH0},
 };
 
@@ -39,7 +40,9 @@ pub(crate) fn prepare(code: &[u8]) -> Bytecode {
             at = at.add(STRIDE);
         }
     }
-    Bytecode::new_analyzed(padded.into(), code.len(), JumpTable::from_slice(&targets, code.len()))
+    let mut targets = BitVec::from_vec(targets);
+    targets.truncate(code.len());
+    Bytecode::new_analyzed(padded.into(), code.len(), JumpTable::new(targets))
 }
 
 #[cfg(test)]

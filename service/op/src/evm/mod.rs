@@ -33,6 +33,9 @@ type Context<'s, 'w> = OpContext<&'s mut Store<'w>>;
 type Instructions<'s, 'w> = EthInstructions<EthInterpreter, Context<'s, 'w>>;
 type Error = EVMError<ReadFailed, OpTransactionError>;
 
+/// Most transactions load no more accounts than this. Making room for them at once saves growing the map twice.
+const USUAL_ACCOUNTS: usize = 14;
+
 /// Runs a block's transactions and commits each to the store.
 pub(crate) struct Machine<'s, 'w>(Evm<Context<'s, 'w>, (), Instructions<'s, 'w>, Precompiles, EthFrame>);
 
@@ -85,6 +88,7 @@ impl<'s, 'w> Machine<'s, 'w> {
         let is_guarded = tx.base.gas_limit > self.store().fuel;
         self.store().is_guarded = is_guarded;
         self.0.ctx.tx = tx;
+        self.0.ctx.journaled_state.state.reserve(USUAL_ACCOUNTS);
         let result = Stateless::new().run(self);
         let result = self.commit(result, index)?;
         self.store().is_guarded = false;
