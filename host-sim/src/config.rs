@@ -10,13 +10,13 @@ pub struct Config {
     pub parameters: ProtocolParameters,
     /// How programs are executed.
     pub backend: Backend,
-    /// How many blocks after a report's inclusion its audit ends. From 1 up, a false report is accumulated first.
+    /// How many blocks after a report's inclusion its audit ends. From 1 up, an invalid report is accumulated first.
     pub audit_delay: u32,
     /// How long exported segments are kept.
     pub segment_slots: Slot,
     /// Whether to keep every block's yields for [`yield_proof`](crate::Simulator::yield_proof).
     pub keep_yields: bool,
-    /// How many bytes of audited bundles are kept for later audits. The newest always is.
+    /// How many bytes of audited bundles are kept for later audits. The newest bundle is always kept.
     pub bundle_bytes: u64,
 }
 

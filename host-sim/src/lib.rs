@@ -10,6 +10,7 @@ mod format;
 mod node;
 mod pvm;
 mod refine;
+mod run;
 mod state;
 mod stf;
 mod store;
@@ -20,9 +21,9 @@ pub use chain::{
     audit_export,
 };
 pub use config::Config;
-pub use error::{Error, Result, StoreError};
+pub use error::{DisputeError, Error, PackageError, PreimageError, ReportError, Result, StoreError};
 pub use format::{Encoding, RefineCase};
 pub use node::{LocalNode, ServeOptions, Server, serve};
-pub use pvm::{Backend, Exit, HostCall, Log, Observe, Run, is_program};
-pub use refine::{Bundle, Import, PackageError, Preimages, RefineOptions, Refined, refine};
-pub use stf::{DisputeError, PreimageError, ReportError};
+pub use pvm::{Backend, is_program};
+pub use refine::{Bundle, Import, Preimages, RefineOptions, Refined, refine};
+pub use run::{Exit, HostCall, Log, Observe, Run};

@@ -1,4 +1,4 @@
-//! `--state`: a chain that lasts from run to run.
+//! `--state`: a chain that persists between runs.
 
 use std::{fs, io, path::Path, thread, time::Duration};
 
@@ -23,7 +23,7 @@ fn abv(rollup: &Value) -> [u64; 3] {
     ["a", "b", "v"].map(|key| rollup[key].as_u64().unwrap())
 }
 
-fn only_file(state: &Path) -> std::path::PathBuf {
+fn database_file(state: &Path) -> std::path::PathBuf {
     fs::read_dir(state)
         .unwrap()
         .map(|entry| entry.unwrap().path())
@@ -115,14 +115,14 @@ fn one_folder_holds_several_rollups() {
 }
 
 #[test]
-fn a_successor_takes_over_blocks_and_money() {
+fn a_successor_takes_over_blocks_and_balance() {
     let folder = tempdir().unwrap();
     let state = folder.path();
     let old = run(state, "--to 6")["rollup"].as_str().unwrap().to_owned();
     let funded = jam_rollup("fund 1000000 --json --state {}", &[&state]).json(0)["rollups"][0].take();
     let next = jam_rollup("register --json --successor-of {} --window 1 --state {}", &[&old, &state]).json(0);
-    let (new, heir) = (next["rollups"][0]["id"].as_str().unwrap(), &next["rollups"][0]);
-    assert_eq!((&heir["checkpoint"]["number"], &heir["mode"]), (&json!(6), &json!("execute")));
+    let (new, successor) = (next["rollups"][0]["id"].as_str().unwrap(), &next["rollups"][0]);
+    assert_eq!((&successor["checkpoint"]["number"], &successor["mode"]), (&json!(6), &json!("execute")));
 
     let close = |flags: &str| {
         let line = format!("close --json --rollup {old} --successor {new} {flags} --state {{}}");
@@ -133,7 +133,7 @@ fn a_successor_takes_over_blocks_and_money() {
     assert_eq!((&closed["state"], &closed["successor"]["rollup"]), (&json!("closed"), &json!(new)));
     let inherited = jam_rollup("status --json --rollup {} --state {}", &[&new, &state]).json(0)["rollups"][0].take();
     let balance = |rollup: &Value| rollup["balance"].as_u64().unwrap();
-    assert_eq!(balance(&inherited) + balance(&closed), balance(heir) + balance(&funded));
+    assert_eq!(balance(&inherited) + balance(&closed), balance(successor) + balance(&funded));
 
     assert_eq!(run(state, "--from 7")["available"], json!({ "first": 11, "last": 12 }));
     assert_eq!(run(state, &format!("--rollup {old}"))["fault"]["kind"], "closed");
@@ -154,14 +154,14 @@ fn a_folder_in_use_a_damaged_file_and_no_folder_are_clear_errors() {
     }
     assert_eq!(status(state), before);
 
-    let (file, bytes) = (only_file(state), fs::read(only_file(state)).unwrap());
+    let (file, bytes) = (database_file(state), fs::read(database_file(state)).unwrap());
     fs::write(&file, &bytes[..bytes.len() / 2]).unwrap();
     assert!(run(state, "")["fault"]["message"].as_str().unwrap().contains("damaged"));
     assert!(fs::read(&file).unwrap() == bytes[..bytes.len() / 2], "the damaged file is left as it was");
 }
 
 #[test]
-fn killed_at_any_moment_it_ends_where_an_unbroken_run_ends() {
+fn killed_at_any_moment_it_ends_where_an_uninterrupted_run_ends() {
     let (whole, broken) = (tempdir().unwrap(), tempdir().unwrap());
     let flags = "--window 3 --blocks-per-package 1";
     run(whole.path(), flags);
@@ -184,7 +184,7 @@ fn killed_at_any_moment_it_ends_where_an_unbroken_run_ends() {
 
 /// Each folder under `fixtures/state` was written by a release, with demo blocks 1 to 8 and window 3.
 #[test]
-fn the_folders_of_earlier_releases_open_and_go_on() {
+fn the_folders_of_earlier_releases_open_and_continue() {
     let releases: Vec<_> = fs::read_dir(testkit::root().join("fixtures/state")).unwrap().collect();
     assert!(!releases.is_empty());
     for release in releases {

@@ -1,4 +1,4 @@
-//! What one service has done so far in its run, and what of that a failure would keep.
+//! The effects of one service's run, before and after its last checkpoint.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -17,7 +17,7 @@ use crate::{
     store::{Changes, Key, Read, Store, overlay},
 };
 
-/// Lower ids are the registrar's to give.
+/// Only the registrar can assign lower ids.
 pub(super) const FIRST_PUBLIC_ID: u32 = 1 << 16;
 const PUBLIC_IDS: u32 = u32::MAX - FIRST_PUBLIC_ID - 255;
 

@@ -1,4 +1,4 @@
-//! The host calls of accumulate that concern a service's own storage, preimages and money.
+//! The host calls of accumulate that concern a service's own storage, preimages and balance.
 
 use bytes::Bytes;
 use jam_codec::Encode;
@@ -19,17 +19,17 @@ impl Host for Context<'_> {
     fn call(&mut self, call: u32, registers: [u64; 6], vm: &mut Machine) -> Result<u64, Stop> {
         let [r7, r8, r9, r10, r11, r12] = registers;
         Ok(match call {
-            calls::FETCH => vm.window(self.fetch(r10, r11).as_deref(), [r7, r8, r9])?,
+            calls::FETCH => vm.write_slice(self.fetch(r10, r11).as_deref(), [r7, r8, r9])?,
             calls::LOOKUP => {
                 let value = self.entry_of(r7, Name::Preimage(vm.read_hash(r8)?))?;
-                vm.window(value.as_deref(), [r9, r10, r11])?
+                vm.write_slice(value.as_deref(), [r9, r10, r11])?
             }
             calls::READ => {
                 let value = self.entry_of(r7, Name::Storage(vm.read(r8, r9)?.into()))?;
-                vm.window(value.as_deref(), [r10, r11, r12])?
+                vm.write_slice(value.as_deref(), [r10, r11, r12])?
             }
             calls::WRITE => self.write(vm.read(r7, r8)?, vm.read(r9, r10)?)?,
-            calls::INFO => vm.window(self.info(r7)?.as_deref(), [r8, r9, r10])?,
+            calls::INFO => vm.write_slice(self.info(r7)?.as_deref(), [r8, r9, r10])?,
             calls::BLESS => self.bless(registers, vm)?,
             calls::ASSIGN => self.assign([r7, r8, r9], vm)?,
             calls::DESIGNATE => self.designate(r7, vm)?,
@@ -96,8 +96,8 @@ impl Context<'_> {
         }))
     }
 
-    /// Adopts `account` if its balance covers its deposit.
-    fn afford(&mut self, account: Service) -> bool {
+    /// Replaces the service's account with `account` if its balance covers its storage deposit.
+    fn update_if_funded(&mut self, account: Service) -> bool {
         let covered = threshold(&account, self.env.parameters) <= account.balance;
         if covered {
             self.account = account;
@@ -116,7 +116,7 @@ impl Context<'_> {
         if !value.is_empty() {
             grow(&mut account, 1, overhead + value.len() as u64);
         }
-        if !self.afford(account) {
+        if !self.update_if_funded(account) {
             return Ok(FULL);
         }
         self.set_entry(self.id, name, (!value.is_empty()).then(|| value.into()));
@@ -162,14 +162,14 @@ impl Context<'_> {
             Some(_) => return Ok(HUH),
         };
         // No state key can hold a longer request.
-        if length >= 0xffff_fffe || !self.afford(account) {
+        if length >= 0xffff_fffe || !self.update_if_funded(account) {
             return Ok(FULL);
         }
         self.set_request(hash, length, &slots);
         Ok(OK)
     }
 
-    /// Whether a preimage that was withdrawn at `slot` may be dropped.
+    /// Whether a preimage that was forgotten at `slot` may be dropped.
     pub(super) fn has_expired(&self, slot: Slot) -> bool {
         u64::from(slot) + u64::from(self.env.parameters.min_turnaround_period) < self.env.slot.into()
     }
@@ -193,7 +193,7 @@ impl Context<'_> {
         let (Some(id), Some(_)) = (id, self.service(id)?) else { return Ok(WHO) };
         let key = (id, hash_raw(&data));
         let repeated = self.live.provisions.contains_key(&key) || self.saved.provisions.contains_key(&key);
-        if repeated || !self.is_wanted(id, &key.1, data.len())? {
+        if repeated || !self.is_solicited(id, &key.1, data.len())? {
             return Ok(HUH);
         }
         self.live.provisions.insert(key, data.into());

@@ -44,9 +44,9 @@ pub(crate) struct Environment<'a> {
 pub struct ServiceRun {
     /// The service.
     pub service: ServiceId,
-    /// The yield that outlasted the run.
+    /// Its yield. After a panic or out-of-gas, the one at the last checkpoint.
     pub yielded: Option<Hash>,
-    /// How it went.
+    /// Its exit, gas and logs.
     pub run: Run,
 }
 
@@ -188,7 +188,7 @@ fn merge(state: &mut State, store: &mut Store, round: Vec<(ServiceId, Effects)>,
     let set_by = |id| round.iter().find(|(service, _)| *service == id).and_then(|(_, done)| done.privileges.as_ref());
     if round.iter().any(|(_, effects)| effects.privileges.is_some()) {
         let managed = set_by(before.manager).unwrap_or(&before);
-        // The manager's choice prevails; otherwise the holder of a privilege may pass it on.
+        // The manager's change takes precedence; otherwise the holder of a privilege may transfer it.
         let holder = |of: &dyn Fn(&Privileges) -> ServiceId| match of(managed) {
             same if same == of(&before) => set_by(same).map_or(same, |own| of(own)),
             chosen => chosen,
@@ -218,10 +218,10 @@ fn merge(state: &mut State, store: &mut Store, round: Vec<(ServiceId, Effects)>,
         }
         provisions.extend(effects.provisions);
     }
-    // Last, so that an ejected service stays gone even if this round paid it.
+    // Last, so that an ejected service stays deleted even if this round paid it.
     removals.into_iter().try_for_each(|key| store.set(key, None))?;
     for ((service, hash), data) in provisions {
-        if store.is_wanted(service, &hash, data.len())? {
+        if store.is_solicited(service, &hash, data.len())? {
             store.provide(service, hash, data, slot)?;
         }
     }

@@ -20,7 +20,7 @@ use crate::{
 };
 
 impl Context<'_> {
-    /// Any service may call this. Only what its privileges cover outlasts the round.
+    /// Any service may call this. Only the changes that its privileges allow are kept after the round.
     pub(super) fn bless(&mut self, registers: [u64; 6], vm: &Machine) -> Result<u64, Stop> {
         let [manager, assigners, delegator, registrar, always, count] = registers;
         let assigners = vm.read(assigners, 4 * u64::from(self.env.parameters.core_count))?;
@@ -65,7 +65,7 @@ impl Context<'_> {
         Ok(OK)
     }
 
-    /// The call that the paper names `new`.
+    /// The call that the Gray Paper names `new`.
     pub(super) fn create(&mut self, registers: [u64; 6], vm: &Machine) -> Result<u64, Stop> {
         let [code_hash, length, min_item_gas, min_memo_gas, deposit_offset, wanted] = registers;
         let code_hash = vm.read_hash(code_hash)?;

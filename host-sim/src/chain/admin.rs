@@ -1,4 +1,4 @@
-//! What only the owner of a local chain can do. Changes to state count as part of the best block.
+//! Administration of a local chain. Changes to state count as part of the best block.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use jam_types::{
     WorkPackageHash,
 };
 
-use super::{Capture, Lie, Simulator};
+use super::{Capture, Simulator, Tampering};
 use crate::{
     Error, Observe, ReportError, Result,
     state::accounts::{Accounts, REQUEST_OVERHEAD, account_key, empty_account, threshold},
@@ -22,11 +22,11 @@ pub struct NewService {
     pub id: Option<ServiceId>,
     /// The code preimage: metadata, then the program.
     pub code: Bytes,
-    /// What it has beyond the deposit for its account and code, which it is given as well.
+    /// Its free balance. The storage deposit for its account and code is added to this.
     pub balance: Balance,
-    /// The least accumulate gas of a work item.
+    /// The minimum accumulate gas of a work item.
     pub min_item_gas: u64,
-    /// The least gas of a transfer.
+    /// The minimum gas of a transfer.
     pub min_memo_gas: u64,
 }
 
@@ -46,7 +46,7 @@ impl Simulator {
         Ok(id)
     }
 
-    /// Makes `data` available to a service from the finalized block on, and gives the service its deposit.
+    /// Makes `data` available to a service from the finalized block on, and credits the storage deposit.
     pub fn add_preimage(&mut self, service: ServiceId, data: Bytes) -> Result<Hash> {
         let (hash, p) = (hash_raw(&data), *self.parameters());
         let request = self.store.request_slots(service, &hash, data.len() as u64)?;
@@ -71,7 +71,7 @@ impl Simulator {
         Ok(hash)
     }
 
-    /// Sets the least gas of a service's work items and of transfers to it.
+    /// Sets the minimum gas of a service's work items and of transfers to it.
     pub fn set_min_gas(&mut self, service: ServiceId, item: u64, memo: u64) -> Result<()> {
         self.change_account(service, |account| (account.min_item_gas, account.min_memo_gas) = (item, memo))
     }
@@ -82,8 +82,8 @@ impl Simulator {
         self.store.save(account_key(id), account)
     }
 
-    /// Puts an authorizer into the queues and pools of `cores`. It takes turns with those already there;
-    /// once they are as many as a pool holds, the oldest makes way.
+    /// Puts an authorizer into the queues and pools of `cores`. It alternates with those already there;
+    /// when a pool cannot hold them all, the oldest is removed.
     pub fn authorize(&mut self, authorizer: AuthorizerHash, cores: impl IntoIterator<Item = CoreIndex>) -> Result<()> {
         let p = self.config.parameters;
         let cores: Vec<_> = cores.into_iter().take(usize::from(CoreIndex::MAX) + 1).map(usize::from).collect();
@@ -92,13 +92,13 @@ impl Simulator {
         }
         let state = &mut self.snapshot.state;
         for core in cores {
-            let mut turns = vec![authorizer];
+            let mut authorizers = vec![authorizer];
             for &queued in state.queues.0[core].iter().filter(|queued| **queued != AuthorizerHash::zero()) {
-                if turns.len() < p.auth_window.into() && !turns.contains(&queued) {
-                    turns.push(queued);
+                if authorizers.len() < p.auth_window.into() && !authorizers.contains(&queued) {
+                    authorizers.push(queued);
                 }
             }
-            let repeat = |length: u16| Arc::new(turns.iter().copied().cycle().take(length.into()).collect());
+            let repeat = |length: u16| Arc::new(authorizers.iter().copied().cycle().take(length.into()).collect());
             (state.queues.0[core], state.pools.0[core]) = (repeat(p.auth_queue_len), repeat(p.auth_window));
         }
         Ok(())
@@ -114,7 +114,7 @@ impl Simulator {
         Ok(authorizer)
     }
 
-    /// Makes a transfer out of nothing an input of the next block's accumulation.
+    /// Adds a transfer to the next block's accumulation, without debiting its source.
     pub fn inject_transfer(&mut self, transfer: TransferRecord) -> Result<()> {
         let receiver = self.store.account(transfer.destination)?.ok_or(Error::UnknownService(transfer.destination))?;
         if transfer.gas_limit < receiver.min_memo_gas {
@@ -134,13 +134,13 @@ impl Simulator {
         self.lie_with_accomplices(Vec::new(), alter);
     }
 
-    /// As [`lie_about_next`](Self::lie_about_next), and `accomplices` vote for the false report.
+    /// As [`lie_about_next`](Self::lie_about_next), and `accomplices` vote for the invalid report.
     pub fn lie_with_accomplices(
         &mut self,
         accomplices: Vec<ValIndex>,
         alter: impl FnOnce(&mut WorkReport) + Send + Sync + 'static,
     ) {
-        self.lie = Some(Lie { alter: Box::new(alter), accomplices });
+        self.tampering = Some(Tampering { alter: Box::new(alter), colluders: accomplices });
     }
 
     /// Changes [`Config::audit_delay`](crate::Config::audit_delay).

@@ -13,7 +13,7 @@ use crate::{
 
 const KEPT_REPORTS: u64 = 1024;
 
-/// Reports are numbered as they come, and leave in that order. Their bundles may leave sooner.
+/// Reports are numbered in order of submission and pruned in that order. Their bundles may be pruned sooner.
 #[derive(Default, Encode, Decode)]
 pub(super) struct Archive {
     first_report: u64,
@@ -23,13 +23,13 @@ pub(super) struct Archive {
 }
 
 #[derive(Encode, Decode)]
-struct Listing {
+struct IndexEntry {
     report: WorkReportHash,
     bytes: u32,
     parts: u16,
 }
 
-fn listing_key(sequence: u64) -> Key {
+fn index_key(sequence: u64) -> Key {
     Space::ArchiveOrder.key(sequence.to_be_bytes())
 }
 
@@ -41,7 +41,7 @@ fn part_key(sequence: u64, part: u16) -> Key {
 impl Simulator {
     /// The reports whose bundles are still stored, oldest first. Some may have never entered a block.
     pub fn stored_reports(&self) -> Result<Vec<WorkReportHash>> {
-        (self.archive.first_bundle..self.archive.next).map(|sequence| Ok(self.listing(sequence)?.report)).collect()
+        (self.archive.first_bundle..self.archive.next).map(|sequence| Ok(self.entry(sequence)?.report)).collect()
     }
 
     /// One of the last 1,024 reports.
@@ -53,9 +53,9 @@ impl Simulator {
         self.store.load(&Space::Report.key(hash))?.ok_or(Error::UnknownReport(hash))
     }
 
-    fn listing(&self, sequence: u64) -> Result<Listing> {
-        let listing = self.store.load(&listing_key(sequence))?;
-        listing.ok_or_else(|| self.store.damaged("a stored report is missing".into()).into())
+    fn entry(&self, sequence: u64) -> Result<IndexEntry> {
+        let entry = self.store.load(&index_key(sequence))?;
+        entry.ok_or_else(|| self.store.damaged("a stored report is missing".into()).into())
     }
 
     pub(super) fn stored_bundle(&self, hash: WorkReportHash) -> Result<(Bundle, WorkReport)> {
@@ -65,48 +65,48 @@ impl Simulator {
         let imports: Vec<(Bytes, SegmentTreeRoot, u8)> = self.store.decode(part(1)?)?;
         let import =
             |(segment, root, depth): (Bytes, _, _)| Some(Import { segment: segment.try_into().ok()?, root, depth });
-        let extrinsics = (2..self.listing(sequence)?.parts).map(part).collect::<Result<_>>()?;
+        let extrinsics = (2..self.entry(sequence)?.parts).map(part).collect::<Result<_>>()?;
         Ok((Bundle::new(package, extrinsics, imports.into_iter().filter_map(import).collect())?, report))
     }
 
     pub(super) fn archive_bundle(&mut self, bundle: &Bundle, report: &WorkReport) -> Result<u64> {
         let (sequence, bytes) = (self.archive.next, bundle.encoded_len());
-        self.make_room(bytes.into())?;
+        self.prune(bytes.into())?;
         let imports = bundle.imports.iter().map(|import| (import.segment.as_bytes(), import.root, import.depth));
         let fixed = [bundle.encoded_package.clone(), imports.collect::<Vec<_>>().encode().into()];
         for (index, part) in (0..).zip(fixed.iter().chain(&bundle.extrinsics)) {
-            self.store.set_for_good(part_key(sequence, index), Some(part.clone()));
+            self.store.set_without_undo(part_key(sequence, index), Some(part.clone()));
         }
-        let listing = Listing { report: report.hash(), bytes, parts: 2 + bundle.extrinsics.len() as u16 };
-        self.store.set_for_good(Space::Report.key(listing.report), Some((sequence, report).encode().into()));
-        self.store.set_for_good(listing_key(sequence), Some(listing.encode().into()));
+        let entry = IndexEntry { report: report.hash(), bytes, parts: 2 + bundle.extrinsics.len() as u16 };
+        self.store.set_without_undo(Space::Report.key(entry.report), Some((sequence, report).encode().into()));
+        self.store.set_without_undo(index_key(sequence), Some(entry.encode().into()));
         self.archive.next += 1;
         self.archive.bundle_bytes += u64::from(bytes);
         Ok(sequence)
     }
 
-    /// Drops the oldest, but nothing that is still to be audited.
-    fn make_room(&mut self, bytes: u64) -> Result<()> {
-        let needed = self.pending.reports.iter().chain(self.pending.audits.iter().map(|audit| &audit.waiting));
-        let needed = needed.map(|waiting| waiting.sequence).min().unwrap_or(self.archive.next);
+    /// Makes room for a bundle of `bytes` by dropping the oldest entries, except those still to be audited.
+    fn prune(&mut self, bytes: u64) -> Result<()> {
+        let needed = self.pending.reports.iter().chain(self.pending.audits.iter().map(|audit| &audit.guaranteed));
+        let needed = needed.map(|guaranteed| guaranteed.sequence).min().unwrap_or(self.archive.next);
         let oldest = (self.archive.next + 1).saturating_sub(KEPT_REPORTS).min(needed);
         while self.archive.first_bundle < needed
             && (self.archive.first_bundle < oldest || self.archive.bundle_bytes + bytes > self.config.bundle_bytes)
         {
-            let listing = self.listing(self.archive.first_bundle)?;
-            (0..listing.parts)
-                .for_each(|part| self.store.set_for_good(part_key(self.archive.first_bundle, part), None));
-            self.archive.bundle_bytes -= u64::from(listing.bytes);
+            let entry = self.entry(self.archive.first_bundle)?;
+            (0..entry.parts)
+                .for_each(|part| self.store.set_without_undo(part_key(self.archive.first_bundle, part), None));
+            self.archive.bundle_bytes -= u64::from(entry.bytes);
             self.archive.first_bundle += 1;
         }
         while self.archive.first_report < oldest {
             let sequence = self.archive.first_report;
-            let key = Space::Report.key(self.listing(sequence)?.report);
+            let key = Space::Report.key(self.entry(sequence)?.report);
             // The same report may have been submitted again since.
             if self.store.load(&key)? == Some(sequence) {
-                self.store.set_for_good(key, None);
+                self.store.set_without_undo(key, None);
             }
-            self.store.set_for_good(listing_key(sequence), None);
+            self.store.set_without_undo(index_key(sequence), None);
             self.archive.first_report += 1;
         }
         Ok(())

@@ -1,26 +1,21 @@
-//! Running a bundle again, and finality, which waits for that.
+//! Audits, which run a bundle again, and finality, which waits for them.
 
-use jam_codec::{Decode, Encode};
-use jam_std_common::{ValSignature, WorkReport};
+use jam_std_common::WorkReport;
 use jam_types::WorkReportHash;
 
-use super::{KEPT_BLOCKS, Simulator, dispute::Case, guarantor::Waiting, lasting::block_key};
+use super::{
+    KEPT_BLOCKS, Simulator,
+    pending::{GuaranteedReport, OpenDispute},
+    persistence::block_key,
+};
 use crate::{Backend, Error, Observe, RefineCase, Refined, Result, format::report_difference};
-
-/// A report that is in a block, and whose audit has not ended.
-#[derive(Clone, Encode, Decode)]
-pub(super) struct Unaudited {
-    pub(super) waiting: Waiting,
-    pub(super) height: u32,
-    pub(super) signatures: Vec<ValSignature>,
-}
 
 /// The result of running a report's bundle again.
 #[derive(Clone, Debug)]
 pub struct Audit {
     /// What the guarantors signed.
     pub reported: WorkReport,
-    /// What the bundle gives, unless it gives no report at all.
+    /// The report that the bundle gives, or `None` if the package is refused.
     pub recomputed: Option<WorkReport>,
     /// The first difference. The report is valid if there is none.
     pub difference: Option<String>,
@@ -61,13 +56,13 @@ impl Simulator {
         }
     }
 
-    /// Ends the audits that are due, and finalizes up to the first block with a report that is unaudited or false.
+    /// Ends the audits that are due, and finalizes up to the first block with a report that is unaudited or invalid.
     pub(super) fn audit_and_finalize(&mut self) -> Result<()> {
         let height = self.head().height;
         while let Some(due) = self.pending.audits.pop_front_if(|audit| height - audit.height >= self.config.audit_delay)
         {
-            match self.is_false(&due.waiting) {
-                Ok(true) => self.pending.cases.push(Case::False { audit: due, reverted: None }),
+            match self.is_invalid(&due.guaranteed) {
+                Ok(true) => self.pending.disputes.push(OpenDispute::InvalidReport { audit: due, reverted: None }),
                 Ok(false) => {}
                 Err(error) => {
                     self.pending.audits.push_front(due);
@@ -76,20 +71,21 @@ impl Simulator {
             }
         }
         let unaudited = self.pending.audits.front().map(|audit| audit.height);
-        self.finalized_height = unaudited.into_iter().chain(self.first_false_height()).min().map_or(height, |h| h - 1);
+        self.finalized_height =
+            unaudited.into_iter().chain(self.first_invalid_height()).min().map_or(height, |h| h - 1);
 
         let finalized = self.index_of(self.finalized_height);
         self.blocks.range_mut(..finalized).for_each(|block| block.snapshot = None);
         for block in self.blocks.drain(..finalized.saturating_sub(KEPT_BLOCKS)) {
-            self.store.set_for_good(block_key(block.height), None);
+            self.store.set_without_undo(block_key(block.height), None);
         }
         Ok(())
     }
 
-    /// Refine is deterministic, so a report that is as it was computed need not be computed again.
-    fn is_false(&self, waiting: &Waiting) -> Result<bool> {
-        let hash = waiting.report.hash();
-        if hash == waiting.computed {
+    /// Refine is deterministic, so a report that nobody tampered with need not be recomputed.
+    fn is_invalid(&self, guaranteed: &GuaranteedReport) -> Result<bool> {
+        let hash = guaranteed.report.hash();
+        if hash == guaranteed.honest_hash {
             return Ok(false);
         }
         match self.audit(hash) {

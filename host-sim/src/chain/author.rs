@@ -6,7 +6,7 @@ use jam_std_common::{BlockDesc, Preimage, ServiceActivityRecord, hash_encoded};
 use jam_types::{Hash, HeaderHash, ProtocolParameters, SegmentTreeRoot, ServiceId, Slot, ValIndex, WorkPackageHash};
 
 use super::{
-    Block, Capture, CaptureKind, Dispute, Simulator, Snapshot, audit::Unaudited, guarantor::exports_key,
+    Block, Capture, CaptureKind, Dispute, Simulator, Snapshot, guarantor::exports_key, pending::PendingAudit,
     selection::Selection, view::Status,
 };
 use crate::{
@@ -14,7 +14,7 @@ use crate::{
     accumulate::Environment,
     format::accumulate_case,
     stf::{Applied, Consensus, Transition, history},
-    store::{Deadline, Read, Space, Store},
+    store::{Expiry, Read, Space, Store},
 };
 
 /// What one block did.
@@ -23,7 +23,7 @@ use crate::{
 pub struct BlockSummary {
     /// The block.
     pub block: BlockDesc,
-    /// Validators take turns, and disabled ones are passed over.
+    /// Its author. Enabled validators author in round-robin order.
     pub author: ValIndex,
     /// The packages whose reports it carries.
     pub reported: Vec<WorkPackageHash>,
@@ -44,8 +44,8 @@ pub struct BlockSummary {
 impl Block {
     pub(super) fn record_as_ancestor(&self, p: &ProtocolParameters, store: &mut Store) -> Result<()> {
         let kept = p.max_lookup_anchor_age.max(p.recent_block_count.into());
-        let deadline = Deadline::Height(self.height.saturating_add(kept));
-        store.save_until(Space::Ancestor.key(self.hash), (self.slot, self.height), deadline)
+        let expiry = Expiry::Height(self.height.saturating_add(kept));
+        store.save_until(Space::Ancestor.key(self.hash), (self.slot, self.height), expiry)
     }
 }
 
@@ -55,10 +55,10 @@ impl Simulator {
         self.skip_slots(1)
     }
 
-    /// Authors one block `slots` after the best one, and leaves the slots between empty. It costs as one block does.
+    /// Authors one block `slots` after the best one, and leaves the slots between empty. It costs as much as one block.
     pub fn skip_slots(&mut self, slots: Slot) -> Result<BlockSummary> {
         let slot = self.head().slot.checked_add(slots.max(1)).ok_or(Error::OutOfSlots)?;
-        self.revert_false_reports();
+        self.revert_invalid_reports();
         let (undo, pending) = (std::mem::take(&mut self.store.undo), self.pending.clone());
         let (block, snapshot, summary) = match self.build(slot) {
             Ok(built) => built,
@@ -77,19 +77,19 @@ impl Simulator {
         Ok(summary)
     }
 
-    /// Changes only the store and what is pending, both of which the caller can restore.
+    /// Changes only `store` and `pending`, which the caller restores after an error.
     fn build(&mut self, slot: Slot) -> Result<(Block, Snapshot, BlockSummary)> {
         let parameters = self.config.parameters;
         let env = Environment { parameters: &parameters, backend: self.config.backend, observe: self.observe, slot };
         let Snapshot { state, mut disabling } = self.snapshot.clone();
         let (parent, parent_root, height) = (self.best_block(), self.head().state_root, self.head().height + 1);
 
-        let hearing = self.hear_cases(&mut disabling, slot);
+        let resolution = self.resolve_disputes(&mut disabling, slot);
         let assured = state.assigned.iter().filter(|(_, (r, _))| !self.pending.withheld.contains(&r.package_hash()));
         let assurances = assured.map(|(&core, _)| (core, parameters.val_count)).collect();
         let consensus = self.consensus(slot);
-        let transition = Transition::begin(env, state, parent_root, consensus, &hearing.judgments, &assurances)?;
-        let Selection { chosen, waiting, mut failed } = self.select_reports(&transition.admission(&self.store))?;
+        let transition = Transition::begin(env, state, parent_root, consensus, &resolution.judgments, &assurances)?;
+        let Selection { chosen, waiting, mut failed } = self.select_reports(&transition.report_checker(&self.store))?;
         let (included, guarantees): (Vec<_>, Vec<_>) = chosen.into_iter().unzip();
         let preimages = self.select_preimages()?;
         let transfers = std::mem::take(&mut self.pending.transfers);
@@ -99,18 +99,18 @@ impl Simulator {
         let contents = (&report_hashes, preimages.iter().map(Preimage::as_light).collect::<Vec<_>>(), &transfers);
         let hash = HeaderHash(hash_encoded(&(parent.header_hash, slot, contents)));
         let case =
-            self.captures.is_some().then(|| accumulate_case(&transition, self.best(), &transfers)).transpose()?;
+            self.captures.is_some().then(|| accumulate_case(&transition, &self.best(), &transfers)).transpose()?;
         let available = transition.available.clone();
         let late = transition.timed_out.iter().map(|report| report.package_hash());
         failed.extend(late.map(|package| (package, "it did not become available in time".into())));
-        failed.extend(hearing.reverted);
+        failed.extend(resolution.reverted);
 
         let Applied { mut state, accumulated, output_root, activity } =
             transition.finish(&mut self.store, hash, &guarantees, &preimages, transfers.clone())?;
         let state_root = hash_encoded(&(parent_root, hash, output_root)).into();
         history::set_parent_state_root(&mut state, state_root);
-        // The paper bans an offender's key for good, so a validator that is enabled again comes with a new one.
-        for validator in hearing.enabled.into_iter().chain(disabling.expire(slot)) {
+        // The Gray Paper bans an offender's key permanently, so a validator that is enabled again gets a new key.
+        for validator in resolution.enabled.into_iter().chain(disabling.expire(slot)) {
             state.validators.change_key(validator);
             state.previous_validators.change_key(validator);
         }
@@ -121,29 +121,34 @@ impl Simulator {
             self.pending.withheld.remove(package);
         }
         for report in available {
-            self.note_available(report.package_spec.wp_srl(), (hash, slot), height)?;
+            self.record_available(report.package_spec.wp_srl(), (hash, slot), height)?;
         }
-        for ((waiting, guarantee), report) in included.into_iter().zip(&guarantees).zip(report_hashes) {
-            let status = Status::Reported { block: (hash, slot), core: waiting.report.core_index, report, ready: None };
-            status.save(&mut self.store, waiting.report.package_hash(), height)?;
-            self.pending.audits.push_back(Unaudited { waiting, height, signatures: guarantee.signatures.clone() });
+        for ((guaranteed, guarantee), report) in included.into_iter().zip(&guarantees).zip(report_hashes) {
+            let status =
+                Status::Reported { block: (hash, slot), core: guaranteed.report.core_index, report, ready: None };
+            status.save(&mut self.store, guaranteed.report.package_hash(), height)?;
+            self.pending.audits.push_back(PendingAudit {
+                guaranteed,
+                height,
+                signatures: guarantee.signatures.clone(),
+            });
         }
-        self.keep_yields(slot, output_root, &accumulated)?;
+        self.store_yields(slot, output_root, &accumulated)?;
         let block = Block {
             height,
             hash,
             slot,
             parent: Some((parent.header_hash, parent.slot)),
             state_root,
-            beefy_root: state.mountains.root(),
+            beefy_root: state.mmr.root(),
             activity,
             transfers,
             undo: Default::default(),
             snapshot: None,
         };
         block.record_as_ancestor(&parameters, &mut self.store)?;
-        self.store.expire(Deadline::Slot(slot))?;
-        self.store.expire(Deadline::Height(height))?;
+        self.store.expire(Expiry::Slot(slot))?;
+        self.store.expire(Expiry::Height(height))?;
         if let (Some(captures), Some(case), false) = (&mut self.captures, case, accumulated.packages.is_empty()) {
             let (packages, json) = (accumulated.packages.clone(), case.with_outcome(output_root, &accumulated));
             captures.push(Capture { kind: CaptureKind::Accumulate, packages, json });
@@ -158,7 +163,7 @@ impl Simulator {
             yields: accumulated.yields.into_iter().collect(),
             services: block.activity.services.clone(),
             runs: accumulated.runs,
-            disputes: hearing.disputes,
+            disputes: resolution.disputes,
         };
         Ok((block, Snapshot { state, disabling }, summary))
     }
@@ -176,7 +181,7 @@ impl Simulator {
         Consensus { entropy, validators: state.validators.clone(), previous_validators: state.validators.clone() }
     }
 
-    fn note_available(
+    fn record_available(
         &mut self,
         (package, root): (WorkPackageHash, SegmentTreeRoot),
         now: (HeaderHash, Slot),
@@ -186,7 +191,7 @@ impl Simulator {
             Status::Reported { block, core, report, ready: Some(now) }.save(&mut self.store, package, height)?;
         }
         match self.store.load(&exports_key(package))? {
-            Some(deadline) => self.store.save_until(Space::SegmentRoot.key(root), package, Deadline::Slot(deadline)),
+            Some(expiry) => self.store.save_until(Space::SegmentRoot.key(root), package, Expiry::Slot(expiry)),
             None => Ok(()),
         }
     }

@@ -8,7 +8,7 @@ use jam_types::{ProtocolParameters, Slot, ValIndex};
 /// A day at full size, as on Polkadot.
 const EPOCHS_PER_ERA: Slot = 24;
 
-/// What a validator did wrong, from the lightest offence to the gravest.
+/// What a validator did wrong, from the least severe offence to the most severe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub enum Offence {
     /// It voted against a valid report.
@@ -30,7 +30,7 @@ impl Offence {
     }
 }
 
-/// The disabled validators, each with its gravest offence and the slot from which it is enabled again.
+/// The disabled validators, each with its most severe offence and the slot from which it is enabled again.
 #[derive(Clone, Default, Encode, Decode)]
 pub(super) struct Disabling(BTreeMap<ValIndex, (Offence, Slot)>);
 
@@ -48,18 +48,19 @@ impl Disabling {
         (validator..p.val_count).chain(0..validator).find(|&next| !self.is_disabled(next)).unwrap_or(validator)
     }
 
-    /// Disables `validator` for an era. If that makes a third, returns the lightest offender, who is enabled again.
-    pub(super) fn punish(
+    /// Disables `validator` for an era. If a third would then be disabled, the one with the least severe offence is
+    /// enabled again and returned.
+    pub(super) fn disable(
         &mut self,
         validator: ValIndex,
         offence: Offence,
         slot: Slot,
         p: &ProtocolParameters,
     ) -> Option<ValIndex> {
-        let gravest = self.0.get(&validator).map_or(offence, |&(earlier, _)| offence.max(earlier));
-        self.0.insert(validator, (gravest, slot.saturating_add(p.epoch_period.saturating_mul(EPOCHS_PER_ERA))));
-        let lightest = self.0.iter().min_by_key(|(_, sentence)| **sentence).map(|(&lightest, _)| lightest);
-        let enabled = lightest.filter(|_| 3 * self.0.len() >= p.val_count.into())?;
+        let most_severe = self.0.get(&validator).map_or(offence, |&(earlier, _)| offence.max(earlier));
+        self.0.insert(validator, (most_severe, slot.saturating_add(p.epoch_period.saturating_mul(EPOCHS_PER_ERA))));
+        let least_severe = self.0.iter().min_by_key(|(_, entry)| **entry).map(|(&least_severe, _)| least_severe);
+        let enabled = least_severe.filter(|_| 3 * self.0.len() >= p.val_count.into())?;
         self.0.remove(&enabled);
         Some(enabled)
     }
@@ -77,7 +78,7 @@ mod tests {
     const FULL: ProtocolParameters = ProtocolParameters::full();
 
     #[test]
-    fn fewer_than_a_third_are_disabled_and_the_lightest_go_first() {
+    fn fewer_than_a_third_are_disabled_and_the_least_severe_are_enabled_first() {
         let mut disabling = Disabling::default();
         for validator in 0..340 {
             let offence = match validator {
@@ -85,20 +86,24 @@ mod tests {
                 9 => VotedForInvalid,
                 _ => GuaranteedInvalid,
             };
-            assert_eq!(disabling.punish(validator, offence, 1, &FULL), None);
+            assert_eq!(disabling.disable(validator, offence, 1, &FULL), None);
         }
-        assert_eq!(disabling.punish(500, GuaranteedInvalid, 2, &FULL), Some(7));
-        assert_eq!(disabling.punish(501, VotedAgainstValid, 2, &FULL), Some(501));
-        assert_eq!(disabling.punish(502, GuaranteedInvalid, 2, &FULL), Some(9));
-        assert_eq!(disabling.punish(503, GuaranteedInvalid, 2, &FULL), Some(0), "among equals, who has served longest");
+        assert_eq!(disabling.disable(500, GuaranteedInvalid, 2, &FULL), Some(7));
+        assert_eq!(disabling.disable(501, VotedAgainstValid, 2, &FULL), Some(501));
+        assert_eq!(disabling.disable(502, GuaranteedInvalid, 2, &FULL), Some(9));
+        assert_eq!(
+            disabling.disable(503, GuaranteedInvalid, 2, &FULL),
+            Some(0),
+            "among equals, the one disabled first"
+        );
         assert_eq!(disabling.list().len(), 340);
     }
 
     #[test]
-    fn a_sentence_lasts_an_era_and_keeps_the_gravest_offence() {
+    fn disabling_lasts_an_era_and_keeps_the_most_severe_offence() {
         let mut disabling = Disabling::default();
-        disabling.punish(1022, GuaranteedInvalid, 10, &FULL);
-        disabling.punish(1022, VotedAgainstValid, 20, &FULL);
+        disabling.disable(1022, GuaranteedInvalid, 10, &FULL);
+        disabling.disable(1022, VotedAgainstValid, 20, &FULL);
         assert_eq!(disabling.list(), [(1022, GuaranteedInvalid)]);
         assert_eq!(disabling.next_enabled(1022, &FULL), 0);
         assert!(disabling.expire(14_419).is_empty());

@@ -34,9 +34,9 @@ impl Simulator {
         check_parameters(p)?;
         let mut state = State::new(p);
         if let Some(trace) = trace {
-            adopt(trace, p, &mut state, &mut store)?;
+            import_genesis(trace, p, &mut state, &mut store)?;
         }
-        // After one rotation, so that a core always has the guarantors of the last rotation to fall back on.
+        // Start after one rotation, so that a core can always fall back on the previous rotation's guarantors.
         state.slot = state.slot.max(p.rotation_period.into());
         let hash = hash_encoded(&(b"genesis", p, trace.map(hash_raw)));
         state.entropy = [0u8, 1, 2, 3].map(|index| hash_encoded(&(hash, index)));
@@ -49,7 +49,7 @@ impl Simulator {
             slot: state.slot,
             parent: None,
             state_root,
-            beefy_root: state.mountains.root(),
+            beefy_root: state.mmr.root(),
             activity: Default::default(),
             transfers: Vec::new(),
             undo: Default::default(),
@@ -71,13 +71,13 @@ impl Simulator {
             pending: Default::default(),
             archive: Default::default(),
             observe: Default::default(),
-            lie: None,
+            tampering: None,
             captures: None,
         }
     }
 }
 
-fn adopt(trace: &[u8], p: &ProtocolParameters, state: &mut State, store: &mut Store) -> Result<()> {
+fn import_genesis(trace: &[u8], p: &ProtocolParameters, state: &mut State, store: &mut Store) -> Result<()> {
     let read = |p: &ProtocolParameters| -> Result<(RawState, State)> {
         let raw = Trace::decode(p, trace)?.after;
         Ok((raw.clone(), raw.system(p)?))
@@ -95,11 +95,11 @@ fn adopt(trace: &[u8], p: &ProtocolParameters, state: &mut State, store: &mut St
     let assigners = for_each_core(&source.privileges.assigners, p);
     state.privileges = Arc::new(Privileges { assigners, ..(*source.privileges).clone() });
     raw.load_services(store)?;
-    name_preimages(store)
+    recover_preimage_names(store)
 }
 
-/// A raw state has only hashed keys, but a preimage reveals its own and that of its request.
-fn name_preimages(store: &mut Store) -> Result<()> {
+/// A raw state has only hashed keys. Hashing a preimage recovers the names of its entry and of its request.
+fn recover_preimage_names(store: &mut Store) -> Result<()> {
     for (key, record) in store.scan(&Space::ServiceData.key(()))? {
         let value: Bytes = store.decode::<Entry>(record)?.value;
         let (id, hash) = (u32::from_le_bytes([key[1], key[2], key[3], key[4]]), hash_raw(&value));

@@ -1,4 +1,4 @@
-//! What happens to a package between its submission and a block, and the store of exported segments.
+//! Guaranteeing submitted packages, and storing their exported segments.
 
 use std::{
     cell::RefCell,
@@ -10,33 +10,22 @@ use bytes::Bytes;
 use jam_codec::{Decode, Encode};
 use jam_std_common::{Preimage, WorkReport, hash_raw};
 use jam_types::{
-    CoreIndex, Hash, HeaderHash, RootIdentifier, SEGMENT_LEN, SegmentBytes, SegmentTreeRoot, ServiceId, Slot, ValIndex,
-    WorkPackage, WorkPackageHash, WorkReportHash,
+    CoreIndex, Hash, HeaderHash, RootIdentifier, SEGMENT_LEN, SegmentBytes, SegmentTreeRoot, ServiceId, Slot,
+    WorkPackage, WorkPackageHash,
 };
 
-use super::{Capture, CaptureKind, Simulator, view::Status};
+use super::{Capture, CaptureKind, Simulator, pending::GuaranteedReport, view::Status};
 use crate::{
     Bundle, Error, Import, Observe, PackageError, PreimageError, Preimages, RefineCase, RefineOptions, Refined,
     ReportError, Result,
     refine::{check_limits, refine, segments},
     state::accounts::{Accounts, Name},
-    stf::reports::Admission,
-    store::{Deadline, Key, Read, Space, Store},
+    stf::reports::ReportChecker,
+    store::{Expiry, Key, Read, Space, Store},
 };
 
 const MAX_WAITING_REPORTS: usize = 4096;
 const MAX_WAITING_PREIMAGES: usize = 1 << 16;
-
-/// A guaranteed report that is in no block yet.
-#[derive(Clone, Encode, Decode)]
-pub(super) struct Waiting {
-    pub(super) report: Arc<WorkReport>,
-    /// The hash of the report as it was computed, which spares the auditors the same computation.
-    pub(super) computed: WorkReportHash,
-    pub(super) accomplices: Vec<ValIndex>,
-    /// Its place in the archive.
-    pub(super) sequence: u64,
-}
 
 /// A package's segments, without the zeros that pad them.
 #[derive(Encode, Decode)]
@@ -58,14 +47,14 @@ pub(super) fn exports_key(package: WorkPackageHash) -> Key {
     Space::Exports.key(package)
 }
 
-/// The chain's preimages at a lookup anchor. It notes those that are read.
-pub(super) struct History<'a> {
+/// The chain's preimages at a lookup anchor. It records those that are read.
+pub(super) struct HistoricalLookup<'a> {
     store: &'a Store,
     slot: Slot,
     read: RefCell<BTreeMap<(ServiceId, Hash), Bytes>>,
 }
 
-impl Preimages for History<'_> {
+impl Preimages for HistoricalLookup<'_> {
     fn lookup(&self, service: ServiceId, hash: &Hash) -> Result<Option<Bytes>> {
         if let Some(known) = self.read.borrow().get(&(service, *hash)) {
             return Ok(Some(known.clone()));
@@ -76,7 +65,7 @@ impl Preimages for History<'_> {
     }
 }
 
-/// A refined package, which needs only a moment's exclusive access to be queued.
+/// A refined package. Refining needs only shared access to the chain; queueing the result needs exclusive access.
 pub(crate) struct Prepared {
     case: RefineCase,
     exports: Vec<SegmentBytes>,
@@ -106,10 +95,10 @@ impl Simulator {
         Ok(self.refine(core, &self.bundle(package.clone(), extrinsics.to_vec())?, observe)?.0)
     }
 
-    /// Offers a preimage that a service has asked for to the next block. One that it holds already is ignored.
+    /// Queues a solicited preimage for the next block. One that the service already holds is ignored.
     pub fn submit_preimage(&mut self, service: ServiceId, data: Bytes) -> Result<()> {
         let hash = hash_raw(&data);
-        if self.store.is_wanted(service, &hash, data.len())? {
+        if self.store.is_solicited(service, &hash, data.len())? {
             if self.pending.preimages.len() >= MAX_WAITING_PREIMAGES {
                 return Err(Error::Busy("preimages"));
             }
@@ -153,11 +142,16 @@ impl Simulator {
         Bundle::new(package, extrinsics, imports)
     }
 
-    pub(super) fn refine(&self, core: CoreIndex, bundle: &Bundle, observe: Observe) -> Result<(Refined, History<'_>)> {
+    pub(super) fn refine(
+        &self,
+        core: CoreIndex,
+        bundle: &Bundle,
+        observe: Observe,
+    ) -> Result<(Refined, HistoricalLookup<'_>)> {
         let slot = bundle.package().context.lookup_anchor_slot;
-        let history = History { store: &self.store, slot, read: RefCell::default() };
+        let lookup = HistoricalLookup { store: &self.store, slot, read: RefCell::default() };
         let options = RefineOptions { parameters: self.config.parameters, backend: self.config.backend, observe };
-        Ok((refine(bundle, core, &history, &options)?, history))
+        Ok((refine(bundle, core, &lookup, &options)?, lookup))
     }
 
     pub(crate) fn prepare(&self, core: CoreIndex, bundle: Bundle) -> Result<Prepared> {
@@ -168,8 +162,8 @@ impl Simulator {
             return Err(ReportError::CoreUnauthorized.into());
         }
         self.check_lookup_anchor(package.context.lookup_anchor, package.context.lookup_anchor_slot)?;
-        let (Refined { report, exports, .. }, history) = self.refine(core, &bundle, Observe::default())?;
-        let (parameters, preimages) = (self.config.parameters, history.read.into_inner());
+        let (Refined { report, exports, .. }, lookup) = self.refine(core, &bundle, Observe::default())?;
+        let (parameters, preimages) = (self.config.parameters, lookup.read.into_inner());
         Ok(Prepared { case: RefineCase { parameters, core, bundle, preimages, report: None }, exports, report })
     }
 
@@ -183,8 +177,8 @@ impl Simulator {
     pub(crate) fn enqueue(&mut self, Prepared { mut case, exports, mut report }: Prepared) -> Result<Arc<WorkReport>> {
         let (package, state) = (report.package_hash(), &self.snapshot.state);
         let slot = state.slot.saturating_add(1);
-        Admission { parameters: self.parameters(), state, store: &self.store, slot }.check_content(&report)?;
-        if self.pending.reports.iter().any(|waiting| waiting.report.package_hash() == package) {
+        ReportChecker { parameters: self.parameters(), state, store: &self.store, slot }.check_content(&report)?;
+        if self.pending.reports.iter().any(|queued| queued.report.package_hash() == package) {
             return Err(ReportError::DuplicatePackage.into());
         }
         if self.pending.reports.len() >= MAX_WAITING_REPORTS {
@@ -198,16 +192,16 @@ impl Simulator {
             };
             let exports =
                 Exports { root: report.package_spec.exports_root, segments: exports.iter().map(trim).collect() };
-            // Their time counts from the report, for which the anchor leaves a few more blocks.
-            let waiting = Slot::from(self.parameters().recent_block_count);
-            let deadline = Deadline::Slot(slot.saturating_add(waiting).saturating_add(self.config.segment_slots));
-            self.store.save_until(exports_key(package), exports, deadline)?;
+            // Retention starts when the report is included, which can be as late as its anchor is recent.
+            let max_delay = Slot::from(self.parameters().recent_block_count);
+            let expiry = Expiry::Slot(slot.saturating_add(max_delay).saturating_add(self.config.segment_slots));
+            self.store.save_until(exports_key(package), exports, expiry)?;
         }
 
-        let (computed, mut accomplices) = (report.hash(), Vec::new());
-        if let Some(lie) = self.lie.take() {
-            (lie.alter)(&mut report);
-            accomplices = lie.accomplices;
+        let (honest_hash, mut colluders) = (report.hash(), Vec::new());
+        if let Some(tampering) = self.tampering.take() {
+            (tampering.alter)(&mut report);
+            colluders = tampering.colluders;
         }
         let report = Arc::new(report);
         let sequence = self.archive_bundle(&case.bundle, &report)?;
@@ -215,7 +209,7 @@ impl Simulator {
             case.report = Some((*report).clone());
             captures.push(Capture { kind: CaptureKind::Refine, packages: vec![package], json: case.to_json()? });
         }
-        self.pending.reports.push(Waiting { report: report.clone(), computed, accomplices, sequence });
+        self.pending.reports.push(GuaranteedReport { report: report.clone(), honest_hash, colluders, sequence });
         Ok(report)
     }
 }

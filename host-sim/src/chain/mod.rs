@@ -8,21 +8,19 @@ mod disabling;
 mod dispute;
 mod genesis;
 mod guarantor;
-mod lasting;
+mod pending;
+mod persistence;
 mod selection;
 mod view;
 mod yields;
 
-use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
-    fmt,
-};
+use std::{collections::VecDeque, fmt};
 
 use jam_codec::{Decode, Encode};
-use jam_std_common::{BlockDesc, Preimage, WorkReport};
+use jam_std_common::{BlockDesc, WorkReport};
 use jam_types::{
-    Hash, HeaderHash, MmrPeakHash, ProtocolParameters, RefineContext, ServiceId, Slot, StateRootHash, TransferRecord,
-    ValIndex, WorkPackageHash,
+    HeaderHash, MmrPeakHash, ProtocolParameters, RefineContext, Slot, StateRootHash, TransferRecord, ValIndex,
+    WorkPackageHash,
 };
 
 pub use admin::NewService;
@@ -33,7 +31,7 @@ pub use dispute::Dispute;
 pub use view::View;
 pub use yields::{YieldLogs, YieldProof};
 
-use self::{archive::Archive, audit::Unaudited, disabling::Disabling, dispute::Case, guarantor::Waiting};
+use self::{archive::Archive, disabling::Disabling, pending::Pending};
 use crate::{
     Config, Observe,
     state::State,
@@ -58,7 +56,7 @@ pub struct Simulator {
     pending: Pending,
     archive: Archive,
     observe: Observe,
-    lie: Option<Lie>,
+    tampering: Option<Tampering>,
     captures: Option<Vec<Capture>>,
 }
 
@@ -80,28 +78,16 @@ struct Block {
     activity: Activity,
     /// The injected transfers, which return to the pool if the block is reverted.
     transfers: Vec<TransferRecord>,
-    /// The values that it replaced. Those of the best block are in the store.
+    /// The values that it overwrote. Those of the best block are in [`Store::undo`].
     undo: Changes,
-    /// Kept while it has children that may be reverted.
+    /// The state after it, kept while its children may be reverted.
     snapshot: Option<Snapshot>,
 }
 
-/// What validators know that is not on the chain.
-#[derive(Clone, Default, Encode, Decode)]
-struct Pending {
-    reports: Vec<Waiting>,
-    preimages: BTreeMap<(ServiceId, Hash), Preimage>,
-    transfers: Vec<TransferRecord>,
-    /// The packages that nobody will assure.
-    withheld: BTreeSet<WorkPackageHash>,
-    /// In the order of inclusion.
-    audits: VecDeque<Unaudited>,
-    cases: Vec<Case>,
-}
-
-struct Lie {
+/// How the guarantors of the next package falsify its report.
+struct Tampering {
     alter: Box<dyn FnOnce(&mut WorkReport) + Send + Sync>,
-    accomplices: Vec<ValIndex>,
+    colluders: Vec<ValIndex>,
 }
 
 /// A run in a form that another JAM implementation can repeat.
@@ -159,11 +145,11 @@ impl Simulator {
         }
     }
 
-    /// Whether all that was submitted is dealt with and final, apart from reports whose dependencies failed.
+    /// Whether everything submitted is processed and final, apart from reports whose dependencies failed.
     pub fn is_idle(&self) -> bool {
-        let Pending { reports, preimages, transfers, audits, cases, .. } = &self.pending;
+        let Pending { reports, preimages, transfers, audits, disputes, .. } = &self.pending;
         let state = &self.snapshot.state;
-        reports.len() + preimages.len() + transfers.len() + audits.len() + cases.len() + state.assigned.len() == 0
+        reports.len() + preimages.len() + transfers.len() + audits.len() + disputes.len() + state.assigned.len() == 0
             && state.ready.values().flatten().all(|ready| !ready.dependencies.is_empty())
     }
 

@@ -14,7 +14,7 @@ use crate::{
     Error, Result, StoreError,
     state::accounts::{Accounts, Name},
     stf::statistics::Activity,
-    store::{Changes, Deadline, Key, Read, Space, Store, overlay},
+    store::{Changes, Expiry, Key, Read, Space, Store, overlay},
 };
 
 /// For how many blocks a package's status is kept.
@@ -32,7 +32,7 @@ impl Status {
     }
 
     pub(super) fn save(self, store: &mut Store, package: WorkPackageHash, height: u32) -> Result<()> {
-        store.save_until(Self::key(package), self, Deadline::Height(height.saturating_add(STATUS_BLOCKS)))
+        store.save_until(Self::key(package), self, Expiry::Height(height.saturating_add(STATUS_BLOCKS)))
     }
 }
 
@@ -70,14 +70,14 @@ impl<'a> View<'a> {
         &self.chain.blocks[self.index]
     }
 
-    /// What later blocks replaced, oldest first.
-    fn undone(&self) -> impl DoubleEndedIterator<Item = &'a Changes> + use<'a> {
+    /// The undo logs of all later blocks, oldest first.
+    fn undo_logs(&self) -> impl DoubleEndedIterator<Item = &'a Changes> + use<'a> {
         let Simulator { blocks, store, .. } = self.chain;
         let head = (self.index + 1 < blocks.len()).then_some(&store.undo);
         blocks.range(self.index + 1..).map(|block| &block.undo).chain(head)
     }
 
-    /// The next block on the way to `target`.
+    /// The next block toward `target`.
     pub(crate) fn step_toward(self, target: Self) -> Self {
         Self { index: target.index.min(self.index + 1), ..self }
     }
@@ -96,12 +96,12 @@ impl<'a> View<'a> {
         self.record().parent.map(desc)
     }
 
-    /// What a package must name as its anchor's state root. It commits to the chain, but is no trie root.
+    /// What a package must name as its anchor's state root. It commits to the chain, but is not a trie root.
     pub fn state_root(&self) -> StateRootHash {
         self.record().state_root
     }
 
-    /// The root of the mountain range of all yields so far.
+    /// The root of the Merkle mountain range (MMR) of all yields so far.
     pub fn beefy_root(&self) -> MmrPeakHash {
         self.record().beefy_root
     }
@@ -126,12 +126,12 @@ impl<'a> View<'a> {
         self.entry(id, &Name::Storage(Bytes::copy_from_slice(key)))
     }
 
-    /// A preimage that a service holds, even if it has withdrawn it.
+    /// A preimage that a service holds, even after `forget` has made it unavailable.
     pub fn preimage(&self, id: ServiceId, hash: &Hash) -> Result<Option<Bytes>> {
         self.entry(id, &Name::Preimage(*hash))
     }
 
-    /// The slots of a preimage request: none while it is open, then when it was met, withdrawn and renewed.
+    /// The slots of a preimage request: none while it is open, then when it was provided, forgotten and renewed.
     pub fn request(&self, id: ServiceId, hash: &Hash, length: u32) -> Result<Option<Vec<Slot>>> {
         self.request_slots(id, hash, length.into())
     }
@@ -151,7 +151,7 @@ impl<'a> View<'a> {
         self.entries(id)?.into_iter().filter_map(request).collect()
     }
 
-    /// How far the package with this hash and anchor has come.
+    /// The status of the package with this hash and anchor.
     pub fn package_status(&self, package: WorkPackageHash, anchor: HeaderHash) -> Result<WorkPackageStatus> {
         Ok(match self.load_expiring(&Status::key(package))? {
             Some(Status::Reported { block, core, report: report_hash, ready }) => {
@@ -179,7 +179,7 @@ impl<'a> View<'a> {
 
 impl Read for View<'_> {
     fn get(&self, key: &[u8]) -> Result<Option<Bytes>> {
-        match self.undone().find_map(|undo| undo.get(key)) {
+        match self.undo_logs().find_map(|undo| undo.get(key)) {
             Some(earlier) => Ok(earlier.clone()),
             None => self.chain.store.get(key),
         }
@@ -187,7 +187,7 @@ impl Read for View<'_> {
 
     fn scan(&self, prefix: &[u8]) -> Result<BTreeMap<Key, Bytes>> {
         let mut found = self.chain.store.scan(prefix)?;
-        overlay(&mut found, self.undone().rev().flatten().filter(|(key, _)| key.starts_with(prefix)));
+        overlay(&mut found, self.undo_logs().rev().flatten().filter(|(key, _)| key.starts_with(prefix)));
         Ok(found)
     }
 

@@ -13,12 +13,12 @@ use crate::{
     store::{Key, Read, Space},
 };
 
-/// The node above 2^level blocks that yielded nothing. Such nodes are not stored.
+/// The MMR node above 2^level blocks without yields, by level. Such nodes are not stored.
 static EMPTY: LazyLock<Vec<Hash>> = LazyLock::new(|| {
     std::iter::successors(Some(Hash::default()), |node| Some(keccak_concat([node, node]))).take(64).collect()
 });
 
-/// What the run that made a yield logged.
+/// The logs of the run that made a yield.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub struct YieldLogs {
     /// The service.
@@ -29,7 +29,7 @@ pub struct YieldLogs {
     pub logs: Vec<Log>,
 }
 
-/// The way from one block's yields to the BEEFY root of the finalized block. All hashing is Keccak-256.
+/// The Merkle path from one block's yields to the BEEFY root of the finalized block. All hashing is Keccak-256.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct YieldProof {
     /// The block's slot.
@@ -58,11 +58,11 @@ struct Record {
 }
 
 fn node_key(level: usize, index: u64) -> Key {
-    Space::Mountain.key((level as u8, index.to_be_bytes()))
+    Space::MmrNode.key((level as u8, index.to_be_bytes()))
 }
 
-fn leaf_count(mountains: &Mmr) -> u64 {
-    mountains.peaks.iter().enumerate().map(|(level, peak)| u64::from(peak.is_some()) << level).sum()
+fn leaf_count(mmr: &Mmr) -> u64 {
+    mmr.peaks.iter().enumerate().map(|(level, peak)| u64::from(peak.is_some()) << level).sum()
 }
 
 impl Simulator {
@@ -87,8 +87,8 @@ impl Simulator {
         let record = view.load(&Space::Yields.key(slot.to_be_bytes()))?;
         let Record { leaf_index, yields, logs } = record.ok_or(Error::NoYield(slot))?;
         let snapshot = self.blocks[self.index_of(self.finalized_height)].snapshot.as_ref();
-        let mountains = &snapshot.unwrap_or(&self.snapshot).state.mountains;
-        let leaf_count = leaf_count(mountains);
+        let mmr = &snapshot.unwrap_or(&self.snapshot).state.mmr;
+        let leaf_count = leaf_count(mmr);
         let node = |level, index| Ok(view.load(&node_key(level, index))?.unwrap_or(EMPTY[level]));
         let height = (leaf_index ^ leaf_count).checked_ilog2().ok_or(Error::NoYield(slot))? as usize;
         let siblings = (0..height).map(|level| node(level, (leaf_index >> level) ^ 1)).collect::<Result<Vec<_>>>()?;
@@ -97,25 +97,25 @@ impl Simulator {
         let peak = siblings.iter().enumerate().fold(node(0, leaf_index)?, |node, (level, sibling)| {
             keccak_concat(if leaf_index >> level & 1 == 0 { [&node, sibling] } else { [sibling, &node] })
         });
-        if mountains.peaks.get(height) != Some(&Some(peak)) {
+        if mmr.peaks.get(height) != Some(&Some(peak)) {
             return Err(Error::NoYield(slot));
         }
-        let peaks = mountains.peaks.iter().flatten().copied().collect();
-        Ok(YieldProof { slot, yields, logs, leaf_index, leaf_count, siblings, peaks, beefy_root: mountains.root() })
+        let peaks = mmr.peaks.iter().flatten().copied().collect();
+        Ok(YieldProof { slot, yields, logs, leaf_index, leaf_count, siblings, peaks, beefy_root: mmr.root() })
     }
 
     /// Called while the snapshot is still that of the parent.
-    pub(super) fn keep_yields(&mut self, slot: Slot, root: Hash, accumulated: &Accumulated) -> Result<()> {
+    pub(super) fn store_yields(&mut self, slot: Slot, root: Hash, accumulated: &Accumulated) -> Result<()> {
         if !self.config.keep_yields {
             return Ok(());
         }
-        let mountains = &self.snapshot.state.mountains;
-        let (leaf_index, mut node) = (leaf_count(mountains), root);
+        let mmr = &self.snapshot.state.mmr;
+        let (leaf_index, mut node) = (leaf_count(mmr), root);
         for level in 0.. {
             if node != EMPTY[level] {
                 self.store.save(node_key(level, leaf_index >> level), node)?;
             }
-            let Some(Some(left)) = mountains.peaks.get(level) else { break };
+            let Some(Some(left)) = mmr.peaks.get(level) else { break };
             node = keccak_concat([left, &node]);
         }
         if accumulated.yields.is_empty() {

@@ -36,7 +36,7 @@ pub(super) fn run(vector: Vector<'_>) -> Result<Verdict, Failure> {
         "header" => (schema::header(p), |reader| reader.header().map(drop)),
         "extrinsic" => (schema::extrinsic(p), |reader| reader.extrinsic().map(drop)),
         "block" => (schema::block(p), |reader| reader.header().and_then(|_| reader.extrinsic()).map(drop)),
-        _ => return Ok(Verdict::Skipped("its name is that of no known type".into())),
+        _ => return Ok(Verdict::Skipped("its file name is not that of a known type".into())),
     };
     let (json, bin) = (vector.path.with_extension("json"), vector.path.with_extension("bin"));
     if !json.is_file() || !bin.is_file() {

@@ -42,7 +42,7 @@ pub enum Kind {
     Other,
 }
 
-/// What became of a vector.
+/// The result of running a vector.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Verdict {
     /// Everything that it expects matches.
@@ -124,7 +124,7 @@ pub fn run(paths: &[impl AsRef<Path>], backend: Backend) -> io::Result<Vec<Outco
 
 #[derive(Default)]
 struct Found {
-    /// So that a link or a repeated argument adds nothing.
+    /// The paths visited, so that a link or a repeated argument adds no duplicates.
     seen: BTreeSet<PathBuf>,
     /// The files of each vector, by its absolute path without an extension.
     vectors: BTreeMap<PathBuf, Vec<PathBuf>>,

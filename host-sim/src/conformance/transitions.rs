@@ -20,7 +20,7 @@ use crate::{
         State,
         accounts::{Name, account_key, empty_account},
     },
-    stf::{self, history, reports::Admission, reports::Guarantee, statistics::Activity},
+    stf::{self, history, reports::Guarantee, reports::ReportChecker, statistics::Activity},
     store::Store,
 };
 
@@ -47,7 +47,7 @@ fn run(
     compare_encoded("", &record! { output: output, post_state: state }, expected, &found)
 }
 
-/// The tag of an output that is no error.
+/// The tag of an output that is not an error.
 const OK: u8 = 0;
 
 fn outcome(ok: Shape, errors: &'static str) -> Shape {
@@ -89,7 +89,7 @@ pub(super) fn accumulate(vector: Vector<'_>) -> Result<(), Failure> {
 
         let env = Environment { parameters: p, backend: vector.backend, observe: Observe::default(), slot };
         let done = accumulate::accumulate(env, &mut state, &mut store, &reports, Vec::new())?;
-        activity.note_accumulation(&done);
+        activity.record_accumulation(&done);
         Ok([
             (OK, history::output_root(&done.yields), slot, state.entropy[0]).encode(),
             parts.map(|part| state.encode_part(part, p)).concat(),
@@ -203,7 +203,8 @@ pub(super) fn reports(vector: Vector<'_>) -> Result<(), Failure> {
         let store = store_with(accounts.map(|(id, service)| Account::new(id, service)).collect())?;
         let unchanged = &unchanged[..unchanged.len() - before.rest.len()];
 
-        let mut reporters = Admission { parameters: p, state: &state, store: &store, slot }.check_all(&guarantees)?;
+        let mut reporters =
+            ReportChecker { parameters: p, state: &state, store: &store, slot }.check_all(&guarantees)?;
         reporters.sort();
         reporters.dedup();
         let mut activity = Activity::default();

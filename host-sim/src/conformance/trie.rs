@@ -12,7 +12,7 @@ use crate::format::schema::HASH;
 
 pub(super) type Values = BTreeMap<[u8; 31], Bytes>;
 
-/// Early drafts of the paper counted each byte's bits from the lowest.
+/// Early drafts of the Gray Paper counted each byte's bits from the lowest.
 #[derive(Clone, Copy, PartialEq)]
 enum FirstBit {
     Highest,

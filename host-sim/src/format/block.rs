@@ -1,5 +1,5 @@
-//! Blocks and trace steps. The types of `jam-std-common` take their lengths from the process-wide parameters,
-//! so whatever has such a length is read here.
+//! Decodes blocks. The types of `jam-std-common` take their lengths from the process-wide parameters, so every type
+//! with such a length is decoded here instead.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,6 @@ use jam_codec::{Compact, Decode};
 use jam_std_common::{Preimage, TicketEnvelope, hash_raw};
 use jam_types::{CoreIndex, Hash, HeaderHash, ProtocolParameters, Slot, StateRootHash, ValIndex};
 
-use super::RawState;
 use crate::{
     Error, Result,
     stf::{
@@ -53,7 +52,7 @@ impl<'a> Reader<'a> {
     }
 
     pub(crate) fn end(&self) -> Result<()> {
-        if self.rest.is_empty() { Ok(()) } else { Err(Error::malformed("encoding", "bytes follow its end")) }
+        if self.rest.is_empty() { Ok(()) } else { Err(Error::malformed("encoding", "it has trailing bytes")) }
     }
 
     pub(crate) fn header(&mut self) -> Result<Header> {
@@ -91,26 +90,5 @@ impl<'a> Reader<'a> {
     pub(crate) fn extrinsic(&mut self) -> Result<Extrinsic> {
         let (_, preimages, guarantees) = self.read::<(Vec<TicketEnvelope>, _, _)>()?;
         Ok(Extrinsic { preimages, guarantees, assurances: self.assurances()?, judgments: self.judgments()? })
-    }
-}
-
-/// A file of a trace: its genesis, or one step.
-pub(crate) struct Trace {
-    pub(crate) step: Option<(RawState, Header, Extrinsic)>,
-    pub(crate) after: RawState,
-}
-
-impl Trace {
-    pub(crate) fn decode(p: &ProtocolParameters, bytes: &[u8]) -> Result<Self> {
-        let read = |is_step: bool| {
-            let mut reader = Reader::new(p, bytes);
-            let step = match is_step {
-                true => Some((reader.read()?, reader.header()?, reader.extrinsic()?)),
-                false => reader.header().map(|_| None)?,
-            };
-            let after = reader.read()?;
-            reader.end().map(|()| Self { step, after })
-        };
-        read(true).or_else(|_| read(false)).map_err(|_| Error::malformed("trace", "it is neither a genesis nor a step"))
     }
 }

@@ -15,7 +15,7 @@ use super::{
     shape::{Shape, first_difference},
 };
 use crate::{
-    Backend, Bundle, Error, Import, Observe, RefineOptions, Refined, Result, View,
+    Backend, Bundle, Error, Import, Observe, RefineOptions, Refined, Result,
     accumulate::Accumulated,
     config::check_parameters,
     state::accounts::{Accounts, Name, empty_account},
@@ -172,7 +172,7 @@ impl RefineCase {
         let mut imports = Vec::new();
         for (index, segment) in blobs("imports")?.into_iter().enumerate() {
             let mut import =
-                Import::new(SegmentBytes::try_from(segment).map_err(|()| malformed("an import is no segment"))?);
+                Import::new(SegmentBytes::try_from(segment).map_err(|()| malformed("an import is not a segment"))?);
             (import.root, import.depth) = places.get(index).copied().unwrap_or((import.root, import.depth));
             imports.push(import);
         }
@@ -195,7 +195,7 @@ pub(crate) struct AccumulateCase(Value);
 
 pub(crate) fn accumulate_case(
     block: &Transition<'_>,
-    parent: View<'_>,
+    parent: &impl Read,
     injected: &[TransferRecord],
 ) -> Result<AccumulateCase> {
     let (p, state) = (block.env.parameters, &block.state);
@@ -203,7 +203,7 @@ pub(crate) fn accumulate_case(
     for part in [SystemKey::ReadyQueue, SystemKey::Accumulated, SystemKey::Privileges] {
         pre_state.extend(state.encode_part(part, p));
     }
-    (Vec::<()>::new(), Account::list(&parent)?).encode_to(&mut pre_state);
+    (Vec::<()>::new(), Account::list(parent)?).encode_to(&mut pre_state);
     let mut json = json!({ "version": VERSION, "spec": spec(p), "injected_transfers": injected.len() });
     json["input"] = to_json(schema::accumulate_input(), &(block.env.slot, &block.available).encode())?;
     json["pre_state"] = to_json(schema::accumulate_state(p), &pre_state)?;
@@ -211,7 +211,7 @@ pub(crate) fn accumulate_case(
 }
 
 impl AccumulateCase {
-    /// Adds what this host made of it.
+    /// Adds this host's results.
     pub(crate) fn with_outcome(mut self, output_root: Hash, done: &Accumulated) -> Value {
         let yields = done.yields.iter().map(|(id, hash)| json!({ "id": id, "hash": hex::encode_prefixed(hash) }));
         let gas = done.usage.iter().map(|(id, (count, gas))| json!({ "id": id, "count": count, "gas_used": gas }));

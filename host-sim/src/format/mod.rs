@@ -6,9 +6,11 @@ mod encoding;
 mod raw_state;
 pub(crate) mod schema;
 pub(crate) mod shape;
+mod trace;
 
-pub(crate) use block::{Extrinsic, Header, Reader, Trace};
+pub(crate) use block::{Extrinsic, Header, Reader};
 pub use cases::RefineCase;
 pub(crate) use cases::{Account, accumulate_case, report_difference};
 pub use encoding::Encoding;
 pub(crate) use raw_state::RawState;
+pub(crate) use trace::Trace;

@@ -1,4 +1,4 @@
-//! JAM's state as keys and values, and the paper's encoding of its parts.
+//! JAM's state as keys and values, and the Gray Paper's encoding of its parts.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -87,7 +87,7 @@ impl State {
                 self.queues.0 =
                     (0..p.core_count).map(|_| r.array(p.auth_queue_len).map(Arc::new)).collect::<Result<_>>()?;
             }
-            SystemKey::RecentBlocks => (self.recent, self.mountains) = r.read()?,
+            SystemKey::RecentBlocks => (self.recent, self.mmr) = r.read()?,
             SystemKey::Disputes => self.disputes = r.read()?,
             SystemKey::Entropy => self.entropy = r.read()?,
             SystemKey::Validators => self.validators = validators(r)?,
@@ -122,7 +122,7 @@ impl State {
         match part {
             SystemKey::AuthPools => array(&self.pools.0),
             SystemKey::AuthQueues => array(self.queues.0.iter().flat_map(|queue| queue.iter())),
-            SystemKey::RecentBlocks => (&self.recent, &self.mountains).encode(),
+            SystemKey::RecentBlocks => (&self.recent, &self.mmr).encode(),
             SystemKey::Disputes => self.disputes.encode(),
             SystemKey::Availability => array((0..p.core_count).map(|core| self.assigned.get(&core))),
             SystemKey::CurrentTime => self.slot.encode(),

@@ -7,23 +7,23 @@ use serde_json::{Map, Value};
 pub(crate) enum Shape {
     Null,
     Bool,
-    /// An integer of so many bytes.
+    /// An integer of this many bytes.
     Int(usize),
     /// A variable-length integer.
     Nat,
-    /// So many bytes, or a length and then the bytes.
+    /// This many bytes, or a length and then the bytes.
     Bytes(Option<usize>),
-    /// So many items, or a count and then the items.
+    /// This many items, or a count and then the items.
     List(Option<usize>, Box<Shape>),
     Optional(Box<Shape>),
     Record(Vec<(&'static str, Shape)>),
     /// An object with one of these fields.
     Choice(Vec<(&'static str, Shape)>),
-    /// One of these words, which spaces separate.
+    /// One of these space-separated names.
     Word(&'static str),
 }
 
-/// What is wrong, after the path to it.
+/// An error message that starts with the path to the value.
 type Fault = String;
 
 fn within<T>(step: impl std::fmt::Display, result: Result<T, Fault>) -> Result<T, Fault> {
@@ -39,10 +39,10 @@ impl Shape {
 
     pub(crate) fn to_json(&self, mut bytes: &[u8]) -> Result<Value, Fault> {
         let json = self.read(&mut bytes)?;
-        if bytes.is_empty() { Ok(json) } else { Err(format!("{} bytes follow the end", bytes.len())) }
+        if bytes.is_empty() { Ok(json) } else { Err(format!("it has {} trailing bytes", bytes.len())) }
     }
 
-    /// Parts the value of this shape at the start of `bytes` from what follows it.
+    /// Splits `bytes` after the first value of this shape.
     pub(crate) fn split<'a>(&self, bytes: &'a [u8]) -> Result<(&'a [u8], &'a [u8]), Fault> {
         let mut rest = bytes;
         self.read(&mut rest)?;
@@ -93,14 +93,14 @@ impl Shape {
             }
             Self::Choice(options) => {
                 let chosen = options.iter().position(|(name, _)| json.get(name).is_some());
-                let index = chosen.ok_or_else(|| expected("a known choice"))?;
+                let index = chosen.ok_or_else(|| expected("a known variant"))?;
                 let (name, shape) = &options[index];
                 out.push(index as u8);
                 within(format_args!(".{name}"), shape.write(&json[name], out))?;
             }
             Self::Word(words) => {
                 let index = words.split_whitespace().position(|word| json == word);
-                out.push(index.ok_or_else(|| expected("a known word"))? as u8);
+                out.push(index.ok_or_else(|| expected("a known variant name"))? as u8);
             }
         }
         Ok(())
@@ -108,7 +108,7 @@ impl Shape {
 
     fn read(&self, input: &mut &[u8]) -> Result<Value, Fault> {
         fn take<'a>(input: &mut &'a [u8], length: usize) -> Result<&'a [u8], Fault> {
-            input.split_off(..length).ok_or_else(|| ": it is cut short".into())
+            input.split_off(..length).ok_or_else(|| ": it is truncated".into())
         }
         let nat =
             |input: &mut &[u8]| Compact::<u64>::decode(input).map(|n| n.0).map_err(|_| ": a bad integer".to_owned());

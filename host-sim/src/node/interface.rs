@@ -87,7 +87,7 @@ impl Node for LocalNode {
 
     async fn subscribe_encoded_statistics(&self, finalized: bool) -> NodeResult<ChainSub<Bytes>> {
         let sizes = self.statistics_sizes();
-        // Statistics describe one block, so they are news even when they repeat.
+        // Statistics describe one block, so they are sent even when they repeat.
         let updates = self.subscribe(finalized, move |view| Ok((view.block(), statistics(view, &sizes))));
         Ok(updates.map_ok(|update| update.map(|(_, statistics)| statistics)).boxed())
     }

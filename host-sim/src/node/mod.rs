@@ -18,7 +18,7 @@ use crate::{BlockSummary, Bundle, Error, Result, Simulator, View};
 pub struct LocalNode {
     chain: Arc<RwLock<Simulator>>,
     changed: watch::Sender<()>,
-    /// Whether its answers leave the process.
+    /// Whether it serves RPC clients rather than callers in this process.
     served: bool,
 }
 
@@ -28,12 +28,12 @@ impl LocalNode {
         Self { chain: Arc::new(RwLock::new(simulator)), changed: watch::Sender::new(()), served: false }
     }
 
-    /// Authors a block in the next slot, and tells the subscribers.
+    /// Authors a block in the next slot, and notifies the subscribers.
     pub fn author_block(&self) -> Result<BlockSummary> {
         self.with(Simulator::author_block)
     }
 
-    /// Gives exclusive access to the simulator, then tells the subscribers. `act` must not use this node.
+    /// Gives exclusive access to the simulator, then notifies the subscribers. `act` must not use this node.
     pub fn with<T>(&self, act: impl FnOnce(&mut Simulator) -> T) -> T {
         let result = act(&mut self.chain.write().unwrap_or_else(PoisonError::into_inner));
         self.changed.send_replace(());
@@ -49,7 +49,7 @@ impl LocalNode {
         Ok(self.read(|chain| read(chain.at(block)?))?)
     }
 
-    /// Refines under the shared lock, so that packages for several cores are refined side by side.
+    /// Refines under the shared lock, so that packages for several cores are refined in parallel.
     async fn guarantee(
         &self,
         core: jam_types::CoreIndex,
@@ -67,8 +67,8 @@ impl LocalNode {
         }
     }
 
-    /// Sends the value at once, and then whenever it changes. A subscriber that lags is led through the blocks that
-    /// it missed, as far as they are kept.
+    /// Sends the value at once, and then whenever it changes. A subscriber that lags also gets the values of the blocks
+    /// that it missed, if they are still kept.
     fn subscribe<T: Clone + PartialEq + Send + 'static>(
         &self,
         finalized: bool,

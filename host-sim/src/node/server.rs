@@ -1,4 +1,4 @@
-//! Serving a node over JSON-RPC, with slots on a clock.
+//! Serving a node over JSON-RPC, and authoring a block in every slot.
 
 use std::{
     io,
@@ -59,7 +59,7 @@ pub struct Server {
 /// Serves JIP-2 over WebSocket and HTTP on one port, and authors blocks.
 pub async fn serve(node: LocalNode, options: ServeOptions) -> Result<Server> {
     if options.slot_duration.is_zero() {
-        return Err(Error::Serve(io::Error::new(io::ErrorKind::InvalidInput, "a slot must take some time")));
+        return Err(Error::Serve(io::Error::new(io::ErrorKind::InvalidInput, "the slot duration must not be zero")));
     }
     let config = ServerConfig::builder()
         .max_request_body_size(MAX_MESSAGE_BYTES)
@@ -74,11 +74,11 @@ pub async fn serve(node: LocalNode, options: ServeOptions) -> Result<Server> {
     methods.merge(options.methods).map_err(|error| Error::Serve(io::Error::other(error)))?;
     let rpc = listener.start(methods);
     let (stop_clock, stopped) = oneshot::channel();
-    let clock = tokio::spawn(keep_time(node.clone(), options.slot_duration, stopped));
+    let clock = tokio::spawn(author_blocks(node.clone(), options.slot_duration, stopped));
     Ok(Server { address, node, rpc, clock, stop_clock })
 }
 
-async fn keep_time(node: LocalNode, slot: Duration, mut stopped: oneshot::Receiver<()>) -> Result<()> {
+async fn author_blocks(node: LocalNode, slot: Duration, mut stopped: oneshot::Receiver<()>) -> Result<()> {
     let mut ticks = tokio::time::interval_at(Instant::now() + slot, slot);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
@@ -87,7 +87,7 @@ async fn keep_time(node: LocalNode, slot: Duration, mut stopped: oneshot::Receiv
             _ = ticks.tick() => {}
         }
         let node = node.clone();
-        // Committed under the same lock, so that no client sees a block that a crash could take back.
+        // Committed under the same lock, so that no client sees a block that a crash could lose.
         let author = move || node.with(|chain| chain.author_block().and_then(|block| chain.commit().map(|()| block)));
         let block = joined(tokio::task::spawn_blocking(author).await)?;
         let (reported, accumulated) = (block.reported.len(), block.accumulated.len());

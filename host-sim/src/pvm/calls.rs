@@ -1,5 +1,7 @@
 //! Host-call numbers and result codes of Gray Paper 0.7.2.
 
+use crate::HostCall;
+
 pub(crate) const GAS: u32 = 0;
 pub(crate) const FETCH: u32 = 1;
 pub(crate) const LOOKUP: u32 = 2;
@@ -43,14 +45,17 @@ pub(crate) const HUH: u64 = u64::MAX - 8;
 /// What every host call costs, on top of its `ecalli` instruction.
 pub(crate) const COST: u64 = 10;
 
-pub(crate) fn name(index: u32) -> &'static str {
-    #[rustfmt::skip]
+impl HostCall {
+    /// The call's name in the Gray Paper.
+    pub fn name(&self) -> &'static str {
+        #[rustfmt::skip]
     const NAMES: [&str; 27] = [
         "gas", "fetch", "lookup", "read", "write", "info", "historical_lookup", "export", "machine", "peek", "poke",
         "pages", "invoke", "expunge", "bless", "assign", "designate", "checkpoint", "new", "upgrade", "transfer",
         "eject", "query", "solicit", "forget", "yield", "provide",
     ];
-    NAMES.get(index as usize).copied().unwrap_or(if index == LOG { "log" } else { "unknown" })
+        NAMES.get(self.index as usize).copied().unwrap_or(if self.index == LOG { "log" } else { "unknown" })
+    }
 }
 
 /// The service that a register names, where all ones means the caller.

@@ -11,7 +11,7 @@ use polkavm::{
 
 use crate::{Error, Result};
 
-/// The room for a program's arguments, which also places them where the paper does.
+/// The size of the argument region. This size also gives it the address that the Gray Paper specifies.
 pub(super) const MAX_ARGUMENTS: u32 = 1 << 24;
 pub(super) const PAGE: u32 = 4096;
 const CACHED_PROGRAMS: usize = 16;
@@ -60,7 +60,7 @@ fn recompiler() -> Result<&'static Engine> {
     static ENGINE: SharedEngine = OnceLock::new();
     shared(&ENGINE, || {
         let engine = Engine::new(Config::new().set_backend(Some(BackendKind::Compiler)))?;
-        // A container may let the sandbox start and yet not let it run, so try a lone `trap`.
+        // A container may let the sandbox start and yet not let it run, so try a single `trap`.
         let blob = bare_code(&[0, 0, 1, 0, 1]).ok_or_else(|| Error::Machine("the probe does not parse".into()))?;
         let mut instance = Module::from_blob(&engine, &module_config(), blob)?.instantiate()?;
         instance.set_gas(1);
@@ -87,7 +87,7 @@ pub(super) fn bare_code(code: &[u8]) -> Option<ProgramBlob> {
 
 /// A compiled code preimage.
 pub(crate) struct Program {
-    /// `None` if the preimage is no program, which the paper treats as a panic.
+    /// `None` if the preimage is not a program, which the Gray Paper treats as a panic.
     pub(super) code: Option<(Module, ProgramBlob)>,
     /// Whether it pays for a whole basic block on entering it. The interpreter can count instructions itself.
     pub(super) prepays: bool,

@@ -42,7 +42,7 @@ pub(crate) struct InnerMachine {
 }
 
 impl InnerMachine {
-    /// `None` if `code` is no program.
+    /// `None` if `code` is not a program.
     pub(crate) fn new(code: &[u8], pc: u32) -> Result<Option<Self>> {
         Self::build(code, pc, false)
     }
@@ -83,7 +83,7 @@ impl InnerMachine {
         Ok(())
     }
 
-    /// Gives a mapped page its memory. Returns whether it had none.
+    /// Allocates the memory of a mapped page. Returns whether it was not allocated before.
     fn touch(&mut self, page: u32) -> Result<bool> {
         if !self.pages_allow(page..page + 1, Access::Read) || !self.resident.insert(page) {
             return Ok(false);
@@ -124,7 +124,7 @@ impl InnerMachine {
         Ok(writable)
     }
 
-    /// Runs until the next stop. As in the paper, `gas` is left at -1 when it runs out.
+    /// Runs until the next stop. As in the Gray Paper, `gas` is left at -1 when it runs out.
     pub(crate) fn invoke(&mut self, gas: &mut u64, registers: &mut [u64; 13]) -> Result<InnerExit> {
         let granted = (*gas).min(i64::MAX as u64 / 2);
         self.instance.set_gas(granted as i64);

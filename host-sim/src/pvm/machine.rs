@@ -1,6 +1,7 @@
-//! The paper charges each instruction as it runs, while the recompiler prepays a whole basic block. So it is lent
-//! more gas than any block costs, and at every stop the loan and the unexecuted rest of the block are taken off.
-//! A program may thus run a little past its limit, but no host call or output of that stretch is ever seen.
+//! The Gray Paper charges each instruction as it runs, while the recompiler charges a whole basic block on entry. So
+//! the recompiler gets extra gas, more than any block costs, and at every stop the host subtracts that margin and
+//! refunds the unexecuted rest of the block. A program may thus run a little past its limit, but no host call or output
+//! after the limit takes effect.
 
 use std::collections::HashMap;
 
@@ -12,11 +13,11 @@ use polkavm::{
 use polkavm_common::program::find_start_of_basic_block;
 
 use super::{
-    Exit, HostCall, Log, Observe, Program, Run, calls,
+    Program, calls,
     engine::{MAX_ARGUMENTS, PAGE},
     stack::Unwinder,
 };
-use crate::{Error, Result};
+use crate::{Error, Exit, HostCall, Log, Observe, Result, Run};
 
 const MAX_LOG_BYTES: usize = 1 << 20;
 const MAX_TRACED_CALLS: usize = 1 << 20;
@@ -51,7 +52,7 @@ pub(crate) struct Invocation<'a> {
 /// A program that is stopped in a host call.
 pub(crate) struct Machine {
     instance: RawInstance,
-    /// By the paper's count.
+    /// As the Gray Paper counts it.
     gas_left: i128,
 }
 
@@ -105,7 +106,7 @@ impl Machine {
     }
 
     /// Copies part of `value` to the program and returns its whole length.
-    pub(crate) fn window(&mut self, value: Option<&[u8]>, [out, offset, length]: [u64; 3]) -> Result<u64, Stop> {
+    pub(crate) fn write_slice(&mut self, value: Option<&[u8]>, [out, offset, length]: [u64; 3]) -> Result<u64, Stop> {
         let Some(value) = value else { return Ok(calls::NONE) };
         let rest = &value[offset.min(value.len() as u64) as usize..];
         self.write(out, &rest[..length.min(rest.len() as u64) as usize])?;
@@ -128,7 +129,7 @@ impl Program {
             return Ok(Run::default());
         };
         let Some(skipped) = instructions_before(blob, entry) else {
-            // The entry is no instruction, so it reads as one `trap`.
+            // The entry is not an instruction, so it reads as one `trap`.
             let exit = if gas == 0 { Exit::OutOfGas } else { Exit::Panic };
             return Ok(Run { exit, gas_used: gas.min(1), ..Run::default() });
         };
@@ -144,7 +145,7 @@ impl Program {
 
         let mut prepaid = 0;
         if self.prepays && skipped > 0 {
-            // Entering mid-block costs the whole block, unless its rest compiled to nothing. Then it is passed for free.
+            // Entering mid-block costs the whole block, unless its rest compiled to nothing. Then it costs nothing.
             instance.set_gas(0);
             instance.run()?;
             prepaid = if instance.program_counter().is_some() { 1 + instructions_after(blob, entry) } else { -skipped };
@@ -185,11 +186,11 @@ struct Execution<'a> {
 
 impl Execution<'_> {
     fn finish(&mut self, host: &mut impl Host) -> Result<Vec<u8>, Stop> {
-        let loan = self.blob.code().len() as i64 + 2;
+        let margin = self.blob.code().len() as i64 + 2;
         let mut slice = self.observe.sample_gas.map_or(i64::MAX / 2, |gas| gas.clamp(1, 1 << 60) as i64);
         let (interval, mut unwinder) = (slice, Unwinder::default());
         loop {
-            let granted = (self.machine.gas_left + i128::from(loan)).min(slice.into()) as i64;
+            let granted = (self.machine.gas_left + i128::from(margin)).min(slice.into()) as i64;
             self.machine.instance.set_gas(granted);
             let interrupt = self.machine.instance.run()?;
             let charged = granted - self.machine.instance.gas();
@@ -253,7 +254,7 @@ impl Execution<'_> {
         Ok(())
     }
 
-    /// To the paper this is an unknown call, so nothing about it may change the run.
+    /// The Gray Paper does not define this call, so it must affect the run exactly as an unknown call does.
     fn log(&mut self, [level, target, target_length, text, text_length, _]: [u64; 6]) -> Result<u64, Stop> {
         if self.log_bytes < MAX_LOG_BYTES {
             let read = |address, length: u64| {

@@ -1,7 +1,7 @@
 //! Finds the call stack of a stopped program, for profiles.
 //!
-//! A JAM blob has no unwinding tables. But every function knows how to return, so this follows its code to a return
-//! and acts out only what happens on the way to `ra`, `sp` and the frame pointer `s0`.
+//! A JAM blob has no unwinding tables. The unwinder instead finds a path from the current instruction to a return, and
+//! simulates that path's effects on `ra`, `sp` and the frame pointer `s0`.
 
 use std::{
     collections::{HashMap, HashSet, VecDeque},
@@ -32,10 +32,10 @@ enum Effect {
 
 const TRACKED: [Reg; 3] = [Reg::RA, Reg::SP, Reg::S0];
 
-/// Remembers the way to a return from each place that it has seen.
+/// Caches the path to a return from each code offset that it has seen.
 #[derive(Default)]
 pub(super) struct Unwinder {
-    ways: HashMap<u32, Option<Vec<Effect>>>,
+    paths: HashMap<u32, Option<Vec<Effect>>>,
 }
 
 impl Unwinder {
@@ -44,9 +44,9 @@ impl Unwinder {
         let mut registers = TRACKED.map(|register| instance.reg(register) as u32);
         let mut stack = vec![pc];
         while stack.len() < MAX_FRAMES
-            && let Some(way) = self.way(blob, pc, MAX_CALLS)
+            && let Some(path) = self.path(blob, pc, MAX_CALLS)
         {
-            act_out(way, &mut registers, |address| instance.read_u32(address).ok());
+            simulate(path, &mut registers, |address| instance.read_u32(address).ok());
             let Some(resume) = blob.jump_table().get_by_address(registers[0]) else { break };
             pc = resume.0;
             stack.push(pc.saturating_sub(1));
@@ -54,46 +54,46 @@ impl Unwinder {
         stack
     }
 
-    fn way(&mut self, blob: &ProgramBlob, pc: u32, calls: usize) -> Option<&[Effect]> {
-        if !self.ways.contains_key(&pc) {
-            let way = self.search(blob, pc, calls);
-            self.ways.insert(pc, way);
+    fn path(&mut self, blob: &ProgramBlob, pc: u32, calls: usize) -> Option<&[Effect]> {
+        if !self.paths.contains_key(&pc) {
+            let path = self.search(blob, pc, calls);
+            self.paths.insert(pc, path);
         }
-        self.ways[&pc].as_deref()
+        self.paths[&pc].as_deref()
     }
 
     /// The effects along a path of fewest blocks from `start` to a return.
     fn search(&mut self, blob: &ProgramBlob, start: u32, calls: usize) -> Option<Vec<Effect>> {
         let mut seen = HashSet::new();
         let (mut queue, mut guesses) = (VecDeque::from([(start, Vec::new())]), VecDeque::new());
-        while let Some((pc, mut way)) = queue.pop_front().or_else(|| guesses.pop_front()) {
+        while let Some((pc, mut path)) = queue.pop_front().or_else(|| guesses.pop_front()) {
             if !seen.insert(pc) || seen.len() > MAX_BLOCKS {
                 continue;
             }
-            let Some((last, is_switch)) = read_block(blob, pc, &mut way) else { continue };
+            let Some((last, is_switch)) = read_block(blob, pc, &mut path) else { continue };
             let next = last.next_offset.0;
             match last.kind {
-                // Its arms are unknown, but one of them usually follows.
-                Instruction::jump_indirect(..) if is_switch => guesses.push_back((next, way)),
+                // The targets of a switch are unknown, but one of them usually follows it.
+                Instruction::jump_indirect(..) if is_switch => guesses.push_back((next, path)),
                 // A return, or a tail call, which returns to the same place.
                 Instruction::jump_indirect(..) => {
-                    // Where the linker inlined the start of a callee, the way sets `ra` itself, and goes on there.
+                    // Where the linker inlined the start of a callee, the path sets `ra` itself, and continues there.
                     let mut registers = [0, 1 << 31, 1 << 30];
-                    act_out(&way, &mut registers, |_| None);
+                    simulate(&path, &mut registers, |_| None);
                     match blob.jump_table().get_by_address(registers[0]) {
-                        Some(resume) => queue.push_back((resume.0, way)),
-                        None => return Some(relevant(way)),
+                        Some(resume) => queue.push_back((resume.0, path)),
+                        None => return Some(relevant(path)),
                     }
                 }
-                Instruction::jump(target) => queue.push_back((target, way)),
+                Instruction::jump(target) => queue.push_back((target, path)),
                 Instruction::load_imm_and_jump(register, _, target) if register.get() != Reg::RA => {
-                    queue.push_back((target, way));
+                    queue.push_back((target, path));
                 }
                 // Unrelated code follows a call that never returns.
                 Instruction::load_imm_and_jump(.., callee)
-                    if calls > 0 && self.way(blob, callee, calls - 1).is_none() => {}
+                    if calls > 0 && self.path(blob, callee, calls - 1).is_none() => {}
                 Instruction::trap => {}
-                other => queue.extend([next].into_iter().chain(branch_target(other)).map(|pc| (pc, way.clone()))),
+                other => queue.extend([next].into_iter().chain(branch_target(other)).map(|pc| (pc, path.clone()))),
             }
         }
         None
@@ -101,9 +101,9 @@ impl Unwinder {
 }
 
 /// Addresses have 32 bits, so the upper halves do not matter.
-fn act_out(way: &[Effect], registers: &mut [u32; 3], read: impl Fn(u32) -> Option<u32>) {
+fn simulate(path: &[Effect], registers: &mut [u32; 3], read: impl Fn(u32) -> Option<u32>) {
     let mut stored = Vec::new();
-    for effect in way {
+    for effect in path {
         let address = |base: Option<usize>, offset: u32| base.map_or(0, |base| registers[base]).wrapping_add(offset);
         match *effect {
             Effect::Set { to, value } => registers[to] = value,
@@ -120,10 +120,10 @@ fn act_out(way: &[Effect], registers: &mut [u32; 3], read: impl Fn(u32) -> Optio
 }
 
 /// Drops the effects that the final registers do not depend on.
-fn relevant(mut way: Vec<Effect>) -> Vec<Effect> {
+fn relevant(mut path: Vec<Effect>) -> Vec<Effect> {
     let (mut needed, mut statics) = ([true; 3], HashSet::new());
-    way.reverse();
-    way.retain(|effect| {
+    path.reverse();
+    path.retain(|effect| {
         let (keep, inputs) = match *effect {
             Effect::Set { to, .. } => (take(&mut needed[to]), [None; 2]),
             Effect::Add { to, from, .. } | Effect::And { to, from, .. } => (take(&mut needed[to]), [Some(from), None]),
@@ -136,18 +136,18 @@ fn relevant(mut way: Vec<Effect>) -> Vec<Effect> {
         inputs.into_iter().flatten().for_each(|input| needed[input] |= keep);
         keep
     });
-    way.reverse();
-    way
+    path.reverse();
+    path
 }
 
-/// Adds the effects of a basic block to `way`. Gives its last instruction, and whether that jumps through a table.
-fn read_block(blob: &ProgramBlob, pc: u32, way: &mut Vec<Effect>) -> Option<(ParsedInstruction, bool)> {
+/// Adds the effects of a basic block to `path`. Gives its last instruction, and whether that jumps through a table.
+fn read_block(blob: &ProgramBlob, pc: u32, path: &mut Vec<Effect>) -> Option<(ParsedInstruction, bool)> {
     let (mut constants, mut computed) = ([None; Reg::ALL.len()], [false; Reg::ALL.len()]);
     let index = |register: RawReg| register.get() as usize;
     for instruction in blob.instructions_bounded_at(ProgramCounter(pc)) {
         // The size of a large frame comes in a register.
         let constant = |register| constants[index(register)];
-        way.extend(effect(match instruction.kind {
+        path.extend(effect(match instruction.kind {
             Instruction::add_64(to, a, b) if let Some(b) = constant(b) => Instruction::add_imm_64(to, a, b),
             Instruction::sub_64(to, a, b) if let Some(b) = constant(b) => {
                 Instruction::add_imm_64(to, a, u32::wrapping_neg(b))

@@ -1,4 +1,4 @@
-//! Both backends must count as a machine that is metered by instruction does.
+//! Both backends must count the same gas as a machine that is metered by instruction.
 
 use jam_program_blob_common::ProgramBlob;
 use jam_std_common::hash_raw;
@@ -6,6 +6,7 @@ use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
+use crate::{Exit, Observe, Run};
 
 const DATA: u32 = 0x20000;
 

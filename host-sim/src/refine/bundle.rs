@@ -7,30 +7,7 @@ use jam_types::{
 };
 
 use super::segments;
-use crate::{Error, Exit, Result, Run};
-
-/// Why a guarantor makes no report of a package.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs)]
-pub enum PackageError {
-    #[error("it has no work items")]
-    NoItems,
-    #[error("it has {found} {what}, and JAM allows {limit}")]
-    Limit { what: &'static str, found: u128, limit: u128 },
-    #[error("it names {named} {what}, and {given} came with it")]
-    Count { what: &'static str, named: usize, given: usize },
-    #[error("extrinsic {0} does not have the hash and length that the package names")]
-    Extrinsic(usize),
-    #[error("import {0} was never exported, or has expired")]
-    ImportUnavailable(usize),
-    #[error("import {0} does not belong to the segment root that the package names")]
-    ImportProof(usize),
-    #[error("its authorizer's code is not available at the lookup anchor")]
-    NoAuthorizerCode,
-    #[error("its authorizer {}", if .0.exit == Exit::OutOfGas { "ran out of gas" } else { "rejected it" })]
-    Unauthorized(Box<Run>),
-}
+use crate::{Error, PackageError, Result};
 
 impl PackageError {
     pub(super) fn limit(what: &'static str, found: impl TryInto<u128>, limit: impl Into<u128>) -> Result<(), Self> {
@@ -61,7 +38,7 @@ pub(crate) fn check_limits(package: &WorkPackage, p: &ProtocolParameters) -> Res
     PackageError::limit("bundle bytes", bytes, p.max_input)
 }
 
-/// An imported segment, and where it sits.
+/// An imported segment, with the root and depth of its Merkle proof.
 #[derive(Clone, Debug)]
 pub struct Import {
     /// The data.
@@ -73,7 +50,7 @@ pub struct Import {
 }
 
 impl Import {
-    /// The only export of a package, which is all that a dry run needs to know.
+    /// Treats `segment` as the only export of its package, which is enough for a dry run.
     pub fn new(segment: SegmentBytes) -> Self {
         Self { root: segments::root(std::slice::from_ref(&segment)), segment, depth: 0 }
     }
@@ -114,7 +91,7 @@ impl Bundle {
         bytes = bytes.slice_ref(rest);
         let mut take = |length: usize| match length <= bytes.len() {
             true => Ok(bytes.split_to(length)),
-            false => Err(Error::malformed("bundle", "it is cut short")),
+            false => Err(Error::malformed("bundle", "it is truncated")),
         };
         let lengths = package.items.iter().flat_map(|item| &item.extrinsics).map(|extrinsic| extrinsic.len as usize);
         let extrinsics = lengths.map(&mut take).collect::<Result<_>>()?;
@@ -128,7 +105,7 @@ impl Bundle {
             imports.push(Import { segment: segment.into(), root, depth: proof.len() as u8 });
         }
         if !proofs.is_empty() {
-            return Err(Error::malformed("bundle", "bytes follow its end"));
+            return Err(Error::malformed("bundle", "it has trailing bytes"));
         }
         let bundle = Self::new(package, extrinsics, imports)?;
         let roots = bundle.segment_roots();
@@ -136,8 +113,8 @@ impl Bundle {
             RootIdentifier::Indirect(package) => roots.get(&package) != Some(&import.root),
             RootIdentifier::Direct(_) => false,
         };
-        let stray = bundle.package.import_specs().zip(&bundle.imports).position(disagrees);
-        stray.map_or(Ok(bundle), |index| Err(PackageError::ImportProof(index).into()))
+        let mismatch = bundle.package.import_specs().zip(&bundle.imports).position(disagrees);
+        mismatch.map_or(Ok(bundle), |index| Err(PackageError::ImportProof(index).into()))
     }
 
     /// The work package.

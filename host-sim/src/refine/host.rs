@@ -36,7 +36,7 @@ impl Host for AuthorizeHost<'_> {
             return Ok(calls::WHAT);
         }
         let value = kind.try_into().ok().and_then(|kind| fetch_package(self.0, kind, a));
-        vm.window(value.as_deref(), [out, offset, length])
+        vm.write_slice(value.as_deref(), [out, offset, length])
     }
 }
 
@@ -84,12 +84,12 @@ impl<'a> RefineHost<'a> {
 impl Host for RefineHost<'_> {
     fn call(&mut self, call: u32, [r7, r8, r9, r10, r11, r12]: [u64; 6], vm: &mut Machine) -> Result<u64, Stop> {
         match call {
-            calls::FETCH => vm.window(self.fetch(r10, r11, r12).as_deref(), [r7, r8, r9]),
+            calls::FETCH => vm.write_slice(self.fetch(r10, r11, r12).as_deref(), [r7, r8, r9]),
             calls::HISTORICAL_LOOKUP => {
                 let hash = vm.read_hash(r8)?;
                 let service = calls::service(r7, self.guarantor.bundle.package().items[self.item].service);
                 let value = service.map(|service| self.guarantor.preimages.lookup(service, &hash)).transpose()?;
-                vm.window(value.flatten().as_deref(), [r9, r10, r11])
+                vm.write_slice(value.flatten().as_deref(), [r9, r10, r11])
             }
             calls::EXPORT => self.export(r7, r8, vm),
             calls::MACHINE => self.machines.create(&vm.read(r7, r8)?, r9),

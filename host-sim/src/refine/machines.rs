@@ -9,14 +9,15 @@ use crate::{
     pvm::{Access, InnerExit, InnerMachine, Machine, Stop, calls},
 };
 
-/// The paper sets no limit. Past this one the host gives up, rather than give another node's program a false result.
+/// The Gray Paper sets no limit. Past this one the host returns an error, since any result would differ from
+/// that of other nodes.
 const MAX_MACHINES: usize = 4096;
 /// The gas and the 13 registers.
 const FRAME_BYTES: usize = 112;
 
 struct Entry {
     machine: InnerMachine,
-    /// The paper lets it be any register value.
+    /// The Gray Paper lets it be any register value.
     pc: u64,
 }
 

@@ -1,4 +1,4 @@
-//! The work done in core: from a bundle to its report.
+//! In-core computation: from a bundle to its work report.
 
 mod bundle;
 mod host;
@@ -14,11 +14,11 @@ use jam_types::{
 };
 
 pub(crate) use bundle::check_limits;
-pub use bundle::{Bundle, Import, PackageError};
+pub use bundle::{Bundle, Import};
 use host::{AuthorizeHost, RefineHost};
 
 use crate::{
-    Backend, Exit, Observe, Result, Run,
+    Backend, Exit, Observe, PackageError, Result, Run,
     pvm::{Invocation, Program},
 };
 
@@ -60,7 +60,8 @@ pub struct Refined {
     pub exports: Vec<SegmentBytes>,
     /// The run of is-authorized.
     pub authorization: Run,
-    /// The run of each item, before the rules on output size and export count. Without code it is an empty panic.
+    /// The run of each item, before the rules on output size and export count. An item without code has an
+    /// empty run that ends in a panic.
     pub items: Vec<Run>,
 }
 
@@ -76,17 +77,17 @@ pub fn refine(
     let guarantor = Guarantor { bundle, core, preimages, options };
     let (trace, authorization) = guarantor.authorize()?;
 
-    let mut room = options.parameters.max_report_elective_data as usize - trace.len();
+    let mut output_bytes_left = options.parameters.max_report_elective_data as usize - trace.len();
     let (mut exports, mut digests, mut items) = (Vec::new(), Vec::new(), Vec::new());
     for (index, item) in package.items.iter().enumerate() {
         let (mut result, mut segments, run) = guarantor.refine_item(index, &trace, exports.len())?;
-        if result.as_ref().is_ok_and(|output| output.len() > room) {
+        if result.as_ref().is_ok_and(|output| output.len() > output_bytes_left) {
             result = Err(WorkError::OutputOversize);
         } else if segments.len() != usize::from(item.export_count) {
             result = Err(WorkError::BadExports);
         }
         match &result {
-            Ok(output) => room -= output.len(),
+            Ok(output) => output_bytes_left -= output.len(),
             Err(_) => segments = vec![SegmentBytes::default(); item.export_count.into()],
         }
         exports.append(&mut segments);

@@ -15,7 +15,7 @@ pub(crate) const STORAGE_OVERHEAD: u64 = 34;
 /// The bytes that a preimage request counts for, besides its length.
 pub(crate) const REQUEST_OVERHEAD: u64 = 81;
 
-/// What a service calls one of its entries. JAM's state keeps only a hash of this.
+/// The key under which a service addresses one of its entries. JAM's state keeps only a hash of this.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub(crate) enum Name {
     Storage(Bytes),
@@ -25,7 +25,7 @@ pub(crate) enum Name {
 
 #[derive(Encode, Decode)]
 pub(crate) struct Entry {
-    /// Unknown for what came from a raw state.
+    /// Unknown for an entry that was imported from a raw state.
     pub(crate) name: Option<Name>,
     pub(crate) value: Bytes,
 }
@@ -115,7 +115,7 @@ pub(crate) trait Accounts: Read {
         self.entry(id, &Name::Request(*hash, length))?.map(|slots| self.decode(slots)).transpose()
     }
 
-    fn is_wanted(&self, id: ServiceId, hash: &Hash, length: usize) -> Result<bool> {
+    fn is_solicited(&self, id: ServiceId, hash: &Hash, length: usize) -> Result<bool> {
         Ok(self.request_slots(id, hash, length as u64)?.is_some_and(|slots| slots.is_empty()))
     }
 

@@ -25,7 +25,7 @@ pub(crate) struct State {
     pub(crate) pools: Authorizers,
     pub(crate) queues: Authorizers,
     pub(crate) recent: Vec<BlockInfo>,
-    pub(crate) mountains: Mmr,
+    pub(crate) mmr: Mmr,
     pub(crate) disputes: Arc<Disputes>,
     pub(crate) validators: Validators,
     pub(crate) previous_validators: Validators,
@@ -34,7 +34,7 @@ pub(crate) struct State {
     /// The report that waits for assurances on each core, and the slot of its inclusion.
     pub(crate) assigned: BTreeMap<CoreIndex, (Arc<WorkReport>, Slot)>,
     pub(crate) privileges: Arc<Privileges>,
-    /// Available reports that wait for others, by the slot in the epoch at which they came. No list is empty.
+    /// Available reports that wait for others, by the slot in the epoch at which they arrived. No list is empty.
     pub(crate) ready: BTreeMap<u32, Vec<Ready>>,
     /// The packages accumulated in each of the last epoch's worth of blocks, oldest first.
     pub(crate) accumulated: VecDeque<Arc<Vec<WorkPackageHash>>>,
@@ -50,7 +50,7 @@ impl State {
             pools: Authorizers(vec![Arc::default(); cores]),
             queues: Authorizers(vec![queue; cores]),
             recent: Vec::new(),
-            mountains: Mmr::new(),
+            mmr: Mmr::new(),
             disputes: Arc::default(),
             validators: Validators::development(p.val_count),
             previous_validators: Validators::development(p.val_count),
@@ -78,7 +78,7 @@ pub(crate) struct Ready {
     pub(crate) dependencies: BTreeSet<WorkPackageHash>,
 }
 
-/// A list of authorizers for each core. Most cores have the same, so it is stored as runs.
+/// A list of authorizers for each core. Most cores have the same, so it is run-length encoded.
 #[derive(Clone)]
 pub(crate) struct Authorizers(pub(crate) Vec<Arc<Vec<AuthorizerHash>>>);
 

@@ -1,4 +1,4 @@
-//! Verdicts on reports, and the validators whom they convict.
+//! Verdicts on reports, and the offenders that they identify.
 
 use std::sync::Arc;
 
@@ -8,46 +8,7 @@ use jam_std_common::{
 };
 use jam_types::{ProtocolParameters, WorkReportHash};
 
-use crate::state::State;
-
-/// Why a block may not carry a dispute. The numbers are those of the public vectors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs)]
-pub enum DisputeError {
-    #[error("the report was already judged")]
-    AlreadyJudged = 0,
-    #[error("the votes make no verdict")]
-    BadVoteSplit = 1,
-    #[error("the verdicts are out of order or repeated")]
-    VerdictsNotSortedUnique = 2,
-    #[error("the judgments are out of order or repeated")]
-    JudgmentsNotSortedUnique = 3,
-    #[error("the culprits are out of order or repeated")]
-    CulpritsNotSortedUnique = 4,
-    #[error("the faults are out of order or repeated")]
-    FaultsNotSortedUnique = 5,
-    #[error("a bad report needs two culprits")]
-    NotEnoughCulprits = 6,
-    #[error("a good report needs a validator who voted against it")]
-    NotEnoughFaults = 7,
-    #[error("a culprit's report was not judged bad")]
-    CulpritsVerdictNotBad = 8,
-    #[error("a fault does not contradict a verdict")]
-    FaultVerdictWrong = 9,
-    #[error("the offender is already known")]
-    OffenderAlreadyReported = 10,
-    #[error("the judgments are from neither this epoch nor the last")]
-    BadJudgmentAge = 11,
-    #[error("a judge does not exist")]
-    BadValidatorIndex = 12,
-    #[error("a signature is wrong")]
-    BadSignature = 13,
-    #[error("a culprit is no validator")]
-    BadGuarantorKey = 14,
-    #[error("a faulty judge is no validator")]
-    BadAuditorKey = 15,
-}
+use crate::{DisputeError, state::State};
 
 /// The disputes extrinsic. That of `jam-std-common` takes its number of votes from the process-wide parameters.
 #[derive(Default)]
@@ -71,7 +32,7 @@ fn require(condition: bool, error: DisputeError) -> Result<(), DisputeError> {
     if condition { Ok(()) } else { Err(error) }
 }
 
-/// Records the verdicts and clears condemned reports from their cores. Returns the new offenders.
+/// Records the verdicts and removes bad and wonky reports from their cores. Returns the new offenders.
 pub(crate) fn apply(p: &ProtocolParameters, state: &mut State, xt: &Judgments) -> Result<Vec<Public>, DisputeError> {
     use DisputeError::*;
     let Judgments { verdicts, culprits, faults } = xt;

@@ -39,8 +39,8 @@ pub(crate) fn append(
     output_root: Hash,
     reported: VecMap<WorkPackageHash, SegmentTreeRoot>,
 ) {
-    state.mountains.append(output_root);
-    let beefy_root = state.mountains.root();
+    state.mmr.append(output_root);
+    let beefy_root = state.mmr.root();
     state.recent.push(BlockInfo { hash, beefy_root, state_root: StateRootHash::zero(), reported });
     state.recent.drain(..state.recent.len().saturating_sub(p.recent_block_count.into()));
 }

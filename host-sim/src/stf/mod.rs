@@ -10,30 +10,17 @@ use std::{collections::BTreeMap, sync::Arc};
 use jam_std_common::{Preimage, WorkReport};
 use jam_types::{AuthorizerHash, CoreIndex, Hash, HeaderHash, ProtocolParameters, Slot, StateRootHash, TransferRecord};
 
-pub use disputes::DisputeError;
-pub use reports::ReportError;
-
 use self::{
     disputes::Judgments,
-    reports::{Admission, Guarantee},
+    reports::{Guarantee, ReportChecker},
     statistics::Activity,
 };
 use crate::{
-    Result,
+    PreimageError, Result,
     accumulate::{Accumulated, Environment, accumulate},
     state::{State, Validators, accounts::Accounts},
     store::Store,
 };
-
-/// Why a block may not carry a preimage.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[allow(missing_docs)]
-pub enum PreimageError {
-    #[error("the service has no open request for it")]
-    Unneeded = 0,
-    #[error("the preimages are out of order or repeated")]
-    NotSortedUnique = 1,
-}
 
 /// What Safrole decides for a block.
 pub(crate) struct Consensus {
@@ -87,12 +74,12 @@ impl<'a> Transition<'a> {
             false
         });
         let mut activity = Activity::default();
-        activity.note_assurances(assurances, &available);
+        activity.record_assurances(assurances, &available);
         Ok(Self { env, state, available, timed_out, activity })
     }
 
-    pub(crate) fn admission<'b>(&'b self, store: &'b Store) -> Admission<'b> {
-        Admission { parameters: self.env.parameters, state: &self.state, store, slot: self.env.slot }
+    pub(crate) fn report_checker<'b>(&'b self, store: &'b Store) -> ReportChecker<'b> {
+        ReportChecker { parameters: self.env.parameters, state: &self.state, store, slot: self.env.slot }
     }
 
     pub(crate) fn finish(
@@ -104,12 +91,12 @@ impl<'a> Transition<'a> {
         transfers: Vec<TransferRecord>,
     ) -> Result<Applied> {
         let Environment { parameters: p, slot, .. } = self.env;
-        self.admission(store).check_all(guarantees)?;
+        self.report_checker(store).check_all(guarantees)?;
         let (state, activity) = (&mut self.state, &mut self.activity);
         reports::place(state, activity, guarantees, slot);
         check_preimages(store, preimages)?;
         let accumulated = accumulate(self.env, state, store, &self.available, transfers)?;
-        activity.note_accumulation(&accumulated);
+        activity.record_accumulation(&accumulated);
         integrate_preimages(store, activity, preimages, slot)?;
 
         let reports = || guarantees.iter().map(|guarantee| &guarantee.report);
@@ -126,14 +113,14 @@ pub(crate) fn check_preimages(store: &Store, preimages: &[Preimage]) -> Result<(
         return Err(PreimageError::NotSortedUnique.into());
     }
     for preimage in preimages {
-        if !store.is_wanted(preimage.requester, &preimage.hash(), preimage.blob().len())? {
+        if !store.is_solicited(preimage.requester, &preimage.hash(), preimage.blob().len())? {
             return Err(PreimageError::Unneeded.into());
         }
     }
     Ok(())
 }
 
-/// Stores the preimages that are still wanted after accumulation.
+/// Stores the preimages that are still solicited after accumulation.
 pub(crate) fn integrate_preimages(
     store: &mut Store,
     activity: &mut Activity,
@@ -141,8 +128,8 @@ pub(crate) fn integrate_preimages(
     slot: Slot,
 ) -> Result<()> {
     for preimage in preimages {
-        activity.note_preimage(preimage);
-        if store.is_wanted(preimage.requester, &preimage.hash(), preimage.blob().len())? {
+        activity.record_preimage(preimage);
+        if store.is_solicited(preimage.requester, &preimage.hash(), preimage.blob().len())? {
             store.provide(preimage.requester, preimage.hash(), preimage.blob().clone(), slot)?;
         }
     }
@@ -162,7 +149,7 @@ pub(crate) fn refill_pools(
             Arc::make_mut(pool).remove(index);
         }
     }
-    // Neighbouring cores are mostly alike, and then share the result.
+    // Adjacent cores mostly have the same pool and queue, and then share one allocation.
     let mut last: Option<(Arc<Vec<_>>, AuthorizerHash, Arc<Vec<_>>)> = None;
     for (pool, queue) in state.pools.0.iter_mut().zip(&state.queues.0) {
         let next = queue[slot as usize % queue.len()];

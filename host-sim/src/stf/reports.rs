@@ -1,4 +1,4 @@
-//! Which guaranteed reports a block may carry.
+//! Which guaranteed reports a block may include.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -12,69 +12,10 @@ use jam_types::{CoreIndex, Hash, ProtocolParameters, SegmentTreeRoot, Slot, ValI
 
 use super::statistics::Activity;
 use crate::{
-    Result,
+    ReportError, Result,
     state::{State, Validators, accounts::Accounts},
     store::Store,
 };
-
-/// Why a block may not carry a report. The numbers are those of the public vectors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs)]
-pub enum ReportError {
-    #[error("there is no such core")]
-    BadCoreIndex = 0,
-    #[error("it is guaranteed in a future slot")]
-    FutureReportSlot = 1,
-    #[error("it was guaranteed before the last rotation")]
-    ReportEpochBeforeLast = 2,
-    #[error("fewer than two validators guarantee it")]
-    InsufficientGuarantees = 3,
-    #[error("the guarantees are not in the order of their cores")]
-    OutOfOrderGuarantee = 4,
-    #[error("its guarantors are out of order or repeated")]
-    NotSortedOrUniqueGuarantors = 5,
-    #[error("a guarantor is not assigned to its core")]
-    WrongAssignment = 6,
-    #[error("its core holds another report")]
-    CoreEngaged = 7,
-    #[error("its anchor is not a recent block")]
-    AnchorNotRecent = 8,
-    #[error("it names a service that does not exist")]
-    BadServiceId = 9,
-    #[error("it names code that is not the service's current code")]
-    BadCodeHash = 10,
-    #[error("a package that it depends on was not reported recently")]
-    DependencyMissing = 11,
-    #[error("its package is already known")]
-    DuplicatePackage = 12,
-    #[error("its state root is not that of its anchor")]
-    BadStateRoot = 13,
-    #[error("its BEEFY root is not that of its anchor")]
-    BadBeefyRoot = 14,
-    #[error("its authorizer is not in the core's pool")]
-    CoreUnauthorized = 15,
-    #[error("a guarantor does not exist")]
-    BadValidatorIndex = 16,
-    #[error("it asks for too much accumulate gas")]
-    GasTooHigh = 17,
-    #[error("an item has less accumulate gas than its service requires")]
-    ItemGasTooLow = 18,
-    #[error("it has too many dependencies")]
-    TooManyDependencies = 19,
-    #[error("it imports from a package that was not reported recently with that segment root")]
-    SegmentRootLookupInvalid = 20,
-    #[error("a guarantor's signature is wrong")]
-    BadSignature = 21,
-    #[error("its outputs are too large")]
-    TooBig = 22,
-    #[error("a guarantor is an offender")]
-    BannedValidator = 23,
-    #[error("its lookup anchor is not a recent ancestor")]
-    LookupAnchorNotRecent = 24,
-    #[error("it has no results")]
-    MissingWorkResults = 25,
-}
 
 #[derive(Clone, Encode, Decode)]
 pub(crate) struct Guarantee {
@@ -88,14 +29,14 @@ fn require(condition: bool, error: ReportError) -> Result<()> {
 }
 
 /// The state against which the reports of the block at `slot` are checked.
-pub(crate) struct Admission<'a> {
+pub(crate) struct ReportChecker<'a> {
     pub(crate) parameters: &'a ProtocolParameters,
     pub(crate) state: &'a State,
     pub(crate) store: &'a Store,
     pub(crate) slot: Slot,
 }
 
-impl Admission<'_> {
+impl ReportChecker<'_> {
     /// Returns the keys of the guarantors.
     pub(crate) fn check_all(&self, guarantees: &[Guarantee]) -> Result<Vec<Public>> {
         let reports: Vec<_> = guarantees.iter().map(|guarantee| &*guarantee.report).collect();
@@ -106,13 +47,13 @@ impl Admission<'_> {
             self.check_content(report)?;
             let repeated = reports[..index].iter().any(|earlier| earlier.package_hash() == report.package_hash());
             require(!repeated, ReportError::DuplicatePackage)?;
-            self.check_turn(report, &reports)?;
+            self.check_inclusion(report, &reports)?;
             guarantors.extend(self.check_signatures(guarantee)?);
         }
         Ok(guarantors)
     }
 
-    /// The rules that waiting cannot satisfy.
+    /// Checks the rules whose failure is permanent.
     pub(crate) fn check_content(&self, report: &WorkReport) -> Result<()> {
         let (p, state, context) = (self.parameters, self.state, &report.context);
         require(report.core_index < p.core_count, ReportError::BadCoreIndex)?;
@@ -145,8 +86,8 @@ impl Admission<'_> {
         require(!known, ReportError::DuplicatePackage)
     }
 
-    /// The rules that a later block may satisfy. `block` holds the other reports of this one.
-    pub(crate) fn check_turn(&self, report: &WorkReport, block: &[&WorkReport]) -> Result<()> {
+    /// Checks the rules that the report may still meet in a later block. `block` holds the other reports of this one.
+    pub(crate) fn check_inclusion(&self, report: &WorkReport, block: &[&WorkReport]) -> Result<()> {
         require(!self.state.assigned.contains_key(&report.core_index), ReportError::CoreEngaged)?;
         let pool = self.state.pools.0.get(usize::from(report.core_index));
         require(pool.is_some_and(|pool| pool.contains(&report.authorizer_hash)), ReportError::CoreUnauthorized)?;
@@ -203,11 +144,12 @@ impl Admission<'_> {
 pub(crate) fn place(state: &mut State, activity: &mut Activity, guarantees: &[Guarantee], slot: Slot) {
     for Guarantee { report, .. } in guarantees {
         state.assigned.insert(report.core_index, (report.clone(), slot));
-        activity.note_report(report);
+        activity.record_report(report);
     }
 }
 
-/// Each validator's core at the start of an epoch, by the paper's Fisher-Yates shuffle. The last few are remembered.
+/// Each validator's core at the start of an epoch, by the Gray Paper's Fisher-Yates shuffle. The last few
+/// results are cached.
 fn shuffled_cores(validators: ValIndex, entropy: &Hash) -> Arc<Vec<CoreIndex>> {
     static RECENT: Mutex<Vec<(Hash, Arc<Vec<CoreIndex>>)>> = Mutex::new(Vec::new());
     let mut recent = RECENT.lock().unwrap_or_else(PoisonError::into_inner);

@@ -20,19 +20,19 @@ macro_rules! add {
 }
 
 impl Activity {
-    pub(super) fn note_assurances(&mut self, assurances: &BTreeMap<CoreIndex, u16>, available: &[Arc<WorkReport>]) {
+    pub(super) fn record_assurances(&mut self, assurances: &BTreeMap<CoreIndex, u16>, available: &[Arc<WorkReport>]) {
         for (&core, &count) in assurances {
             self.cores.entry(core).or_default().popularity = count;
         }
         for report in available {
-            // Every 64 segments bring a page of proofs.
+            // Every 64 segments add one page of proofs.
             let segments = (u32::from(report.package_spec.exports_count) * 65).div_ceil(64);
             let load = report.package_spec.len.saturating_add(segments * SEGMENT_LEN as u32);
             self.cores.entry(report.core_index).or_default().da_load = load;
         }
     }
 
-    pub(super) fn note_report(&mut self, report: &WorkReport) {
+    pub(super) fn record_report(&mut self, report: &WorkReport) {
         let core = self.cores.entry(report.core_index).or_default();
         core.bundle_size = report.package_spec.len;
         for digest in &report.results {
@@ -53,19 +53,19 @@ impl Activity {
         }
     }
 
-    pub(crate) fn note_accumulation(&mut self, accumulated: &Accumulated) {
+    pub(crate) fn record_accumulation(&mut self, accumulated: &Accumulated) {
         for (&id, &usage) in &accumulated.usage {
             let service = self.services.entry(id).or_default();
             (service.accumulate_count, service.accumulate_gas_used) = usage;
         }
     }
 
-    pub(super) fn note_preimage(&mut self, preimage: &Preimage) {
+    pub(super) fn record_preimage(&mut self, preimage: &Preimage) {
         let service = self.services.entry(preimage.requester).or_default();
         add!(service.provided_count => 1, service.provided_size => preimage.blob().len() as u32);
     }
 
-    /// The paper's encoding of the records of `count` cores.
+    /// The Gray Paper's encoding of the records of `count` cores.
     pub(crate) fn encode_cores(&self, count: CoreIndex) -> Vec<u8> {
         let (mut out, idle) = (Vec::new(), CoreActivityRecord::default().encode());
         for core in 0..count {

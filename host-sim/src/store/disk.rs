@@ -31,9 +31,9 @@ pub(super) struct Disk {
 impl Disk {
     pub(super) fn open(folder: &Path, create: bool) -> Result<Self, StoreError> {
         let path = folder.join("chain.db");
-        let fail = |error: io::Error| explain(&path, error.into());
+        let fail = |error: io::Error| store_error(&path, error.into());
         if create {
-            fs::create_dir_all(folder).map_err(|cause| explain(folder, cause.into()))?;
+            fs::create_dir_all(folder).map_err(|cause| store_error(folder, cause.into()))?;
         } else if !path.try_exists().map_err(fail)? {
             return Err(StoreError::Missing(folder.to_owned()));
         }
@@ -43,11 +43,11 @@ impl Disk {
             TryLockError::Error(error) => fail(error),
         })?;
         if !path.try_exists().map_err(fail)? {
-            initialize(folder, &path).map_err(|error| explain(&path, error))?;
+            initialize(folder, &path).map_err(|error| store_error(&path, error))?;
         }
         let file = File::options().read(true).write(true).open(&path).and_then(CheckedFile::open).map_err(fail)?;
         let file = file.map_err(|found| StoreError::NewerFormat { path: path.clone(), found, known: FORMAT })?;
-        let database = database(&file).map_err(|error| explain(&path, error))?;
+        let database = database(&file).map_err(|error| store_error(&path, error))?;
         Ok(Self { path, database: Some(database), file, _lock: lock })
     }
 
@@ -56,7 +56,7 @@ impl Disk {
         read: impl FnOnce(ReadOnlyTable<&'static [u8], &'static [u8]>) -> Result<T, redb::Error>,
     ) -> Result<T, StoreError> {
         let run = || read(self.database.as_ref().ok_or(redb::Error::PreviousIo)?.begin_read()?.open_table(RECORDS)?);
-        run().map_err(|error| explain(&self.path, error))
+        run().map_err(|error| store_error(&self.path, error))
     }
 
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Bytes>, StoreError> {
@@ -81,7 +81,7 @@ impl Disk {
             self.database = None;
             self.database = database(&self.file).ok();
         }
-        result.map_err(|error| explain(&self.path, error))
+        result.map_err(|error| store_error(&self.path, error))
     }
 }
 
@@ -122,13 +122,13 @@ fn write(database: &Database, changes: &Changes) -> Result<(), redb::Error> {
     Ok(transaction.commit()?)
 }
 
-fn explain(path: &Path, error: redb::Error) -> StoreError {
+fn store_error(path: &Path, error: redb::Error) -> StoreError {
     let path = path.to_owned();
     match error {
         redb::Error::Io(cause) => match cause.kind() {
             ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => StoreError::Full(path),
             ErrorKind::InvalidData => StoreError::Damaged { path, cause: cause.to_string() },
-            ErrorKind::UnexpectedEof => StoreError::Damaged { path, cause: "it is cut short".into() },
+            ErrorKind::UnexpectedEof => StoreError::Damaged { path, cause: "it is truncated".into() },
             _ => StoreError::Io { path, cause },
         },
         redb::Error::Corrupted(cause) => StoreError::Damaged { path, cause },

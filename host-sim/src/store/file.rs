@@ -1,5 +1,5 @@
-//! The file beneath redb. redb checks its checksums only when it repairs, so a damaged page could read as wrong or
-//! missing data. Here every block of the file ends in a checksum, which is verified on each read.
+//! redb's storage backend. redb verifies its checksums only when it repairs, so a damaged page could read as wrong
+//! or missing data. Here every block of the file ends in a checksum, which is verified on each read.
 
 use std::{
     fs::File,
@@ -9,7 +9,7 @@ use std::{
 
 use redb::{BackendError, StorageBackend};
 
-/// A disk writes a sector whole, so a crash never parts a block from its checksum.
+/// A disk writes a sector whole, so a crash never separates a block from its checksum.
 const BLOCK: usize = 512;
 const DATA: usize = BLOCK - 8;
 /// The blocks read or written at a time.
@@ -49,7 +49,7 @@ impl CheckedFile {
         let mut start = [0; 24];
         file.read_exact(&mut start)?;
         if !start.starts_with(MAGIC) {
-            return Err(damaged("it does not start as a state file does"));
+            return Err(damaged("it does not have the header of a state file"));
         }
         let format = u32::from_le_bytes(std::array::from_fn(|byte| start[12 + byte]));
         if format > FORMAT {
@@ -138,7 +138,7 @@ impl Blocks {
         Ok(())
     }
 
-    /// The header names the new length only once the file is that long, and the other way round when it shrinks.
+    /// Orders its writes so that the header never states a greater length than the file has.
     fn resize(&mut self, length: u64) -> io::Result<()> {
         if length < self.length {
             self.write_at(length, &vec![0; (length.next_multiple_of(DATA as u64).min(self.length) - length) as usize])?;

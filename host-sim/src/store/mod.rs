@@ -1,4 +1,4 @@
-//! One ordered key-value store for all that is too large to copy with each block.
+//! One ordered key-value store for everything that is too large to copy with each block.
 
 mod disk;
 mod file;
@@ -23,7 +23,7 @@ pub(crate) enum Space {
     SegmentRoot = 5,
     ExpiresAtSlot = 6,
     ExpiresAtHeight = 7,
-    Mountain = 8,
+    MmrNode = 8,
     Yields = 9,
     YieldSlot = 10,
     // The node's own records.
@@ -49,7 +49,7 @@ pub(crate) type Changes = BTreeMap<Key, Option<Bytes>>;
 
 /// When a record is dropped.
 #[derive(Clone, Copy)]
-pub(crate) enum Deadline {
+pub(crate) enum Expiry {
     Slot(u32),
     Height(u32),
 }
@@ -61,11 +61,12 @@ pub(crate) trait Read {
     /// The records whose keys start with `prefix`.
     fn scan(&self, prefix: &[u8]) -> Result<BTreeMap<Key, Bytes>>;
 
-    /// The error for a record that makes no sense.
+    /// The error for a missing or undecodable record.
     fn damaged(&self, cause: String) -> StoreError;
 
     fn decode<T: Decode>(&self, value: Bytes) -> Result<T> {
-        Ok(jam_codec::decode_from_bytes(value).map_err(|cause| self.damaged(format!("a bad record: {cause}")))?)
+        Ok(jam_codec::decode_from_bytes(value)
+            .map_err(|cause| self.damaged(format!("a record cannot be decoded: {cause}")))?)
     }
 
     fn load<T: Decode>(&self, key: &[u8]) -> Result<Option<T>> {
@@ -81,7 +82,7 @@ pub(crate) trait Read {
 #[derive(Default)]
 pub(crate) struct Store {
     disk: Option<Disk>,
-    /// What is not on disk yet. Without a disk, that is everything.
+    /// The changes since the last commit. A store in memory keeps all its records here.
     unsaved: Changes,
     /// The values that chain state had before the newest block.
     pub(crate) undo: Changes,
@@ -115,16 +116,16 @@ impl Store {
         Ok(Self { disk: Some(Disk::open(folder, create)?), ..Self::default() })
     }
 
-    pub(crate) fn is_lasting(&self) -> bool {
+    pub(crate) fn is_persistent(&self) -> bool {
         self.disk.is_some()
     }
 
-    /// Writes chain state.
+    /// Writes chain state, and logs the old value for a revert.
     pub(crate) fn set(&mut self, key: Key, value: Option<Bytes>) -> Result<()> {
         if !self.undo.contains_key(&key) {
             self.undo.insert(key.clone(), self.get(&key)?);
         }
-        self.set_for_good(key, value);
+        self.set_without_undo(key, value);
         Ok(())
     }
 
@@ -132,8 +133,8 @@ impl Store {
         self.set(key, Some(value.encode().into()))
     }
 
-    /// Writes what no revert undoes.
-    pub(crate) fn set_for_good(&mut self, key: Key, value: Option<Bytes>) {
+    /// Writes a record that reverting a block does not restore.
+    pub(crate) fn set_without_undo(&mut self, key: Key, value: Option<Bytes>) {
         if value.is_none() && self.disk.is_none() {
             self.unsaved.remove(&key);
         } else {
@@ -141,21 +142,21 @@ impl Store {
         }
     }
 
-    /// Takes back all that [`Self::undo`] covers.
+    /// Restores every value in [`Self::undo`].
     pub(crate) fn roll_back(&mut self) {
         for (key, value) in std::mem::take(&mut self.undo) {
-            self.set_for_good(key, value);
+            self.set_without_undo(key, value);
         }
     }
 
-    pub(crate) fn save_until(&mut self, key: Key, value: impl Encode, deadline: Deadline) -> Result<()> {
-        let (space, time) = deadline.parts();
+    pub(crate) fn save_until(&mut self, key: Key, value: impl Encode, expiry: Expiry) -> Result<()> {
+        let (space, time) = expiry.parts();
         self.set([space.key(time.to_be_bytes()), key.clone()].concat(), Some(Bytes::new()))?;
         self.save(key, (time, value))
     }
 
-    /// Drops the records whose deadline is before `now`.
-    pub(crate) fn expire(&mut self, now: Deadline) -> Result<()> {
+    /// Drops the records whose expiry is before `now`.
+    pub(crate) fn expire(&mut self, now: Expiry) -> Result<()> {
         let (space, time) = now.parts();
         for marker in self.range(&space.key(()), Bound::Excluded(&space.key(time.to_be_bytes())))?.into_keys() {
             let Some((&[_, a, b, c, d], key)) = marker.split_first_chunk() else { continue };
@@ -185,7 +186,7 @@ impl Store {
     }
 }
 
-impl Deadline {
+impl Expiry {
     fn parts(self) -> (Space, u32) {
         match self {
             Self::Slot(slot) => (Space::ExpiresAtSlot, slot),

@@ -69,7 +69,7 @@ fn a_failure_keeps_only_what_a_checkpoint_saved() {
 }
 
 #[test]
-fn a_preimage_goes_through_its_whole_life() {
+fn a_preimage_goes_through_its_whole_lifecycle() {
     let (mut chain, hash) = (services(), hash_raw(b"data"));
     let act = |chain: &mut Simulator, name| calls(chain, 2, &hash, &[(name, &[AT, 4]), ("query", &[AT, 4])]);
     let slot = |chain: &Simulator| u64::from(chain.best_block().slot);
@@ -180,7 +180,7 @@ fn services_are_created_upgraded_and_ejected() {
     assert_eq!((created.balance, created.min_memo_gas, created.parent_service), (211, 4, 0));
     assert_eq!(chain.best().requests(7).unwrap(), [([8; 32], 10, vec![])]);
 
-    // A service that withdraws its code and names service 2 as its ejector.
+    // A service that forgets its code and names service 2 as its ejector.
     let retiring = |length| {
         let mut script = Script::default();
         let (ejector, info) = (script.data(&(2u32, [0u8; 28]).encode()), script.data(&[0; 32]));

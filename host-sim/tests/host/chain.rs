@@ -121,7 +121,7 @@ fn segments_are_kept_for_28_days() {
     assert!(matches!(refused, Err(Error::Package(PackageError::ImportUnavailable(0)))));
 }
 
-pub(crate) fn climbs(proof: &YieldProof) -> bool {
+pub(crate) fn leads_to_root(proof: &YieldProof) -> bool {
     let peak = proof.siblings.iter().enumerate().fold(keccak(&proof.yields[0].encode()), |node, (level, sibling)| {
         keccak_concat(if proof.leaf_index >> level & 1 == 0 { [&node, sibling] } else { [sibling, &node] })
     });
@@ -139,7 +139,7 @@ fn every_earlier_yield_leads_to_the_newest_root() {
         for hash in &yielded {
             let proof = chain.yield_proof(chain.find_yield(RELAY, hash).unwrap().unwrap()).unwrap();
             assert_eq!((&proof.yields[..], proof.beefy_root), (&[(RELAY, *hash)][..], chain.finalized().beefy_root()));
-            assert!(climbs(&proof) && proof.logs[0].logs[0].message == "la");
+            assert!(leads_to_root(&proof) && proof.logs[0].logs[0].message == "la");
         }
     }
     assert_eq!(chain.yields_of(RELAY).unwrap().into_iter().map(|(_, hash)| hash).collect::<Vec<_>>(), yielded);
@@ -147,7 +147,7 @@ fn every_earlier_yield_leads_to_the_newest_root() {
 }
 
 #[test]
-fn old_bundles_make_way_and_exports_can_be_audited() {
+fn old_bundles_are_pruned_and_exports_can_be_audited() {
     let mut chain = chain(Config { bundle_bytes: 6000, ..Config::tiny() });
     let first = relay_value(&mut chain, b"abcd");
     let oldest = chain.stored_reports().unwrap()[0];

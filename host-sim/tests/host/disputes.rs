@@ -12,7 +12,7 @@ fn disputes(chain: &mut Simulator) -> Vec<Dispute> {
 }
 
 #[test]
-fn a_lie_is_accumulated_but_never_final_and_the_honest_package_follows() {
+fn an_invalid_report_is_accumulated_but_never_final_and_the_honest_package_follows() {
     let mut chain = chain(Config { audit_delay: 2, ..Config::default() });
     relay_value(&mut chain, b"old!");
     let (before, package) = (chain.best_block(), package(&chain, b"true"));
@@ -36,11 +36,11 @@ fn a_lie_is_accumulated_but_never_final_and_the_honest_package_follows() {
     assert!(disputes(&mut chain).is_empty());
     assert_eq!(last(chain.finalized()), Some(*b"true"));
     let slot = chain.find_yield(RELAY, &hash(&package)).unwrap().unwrap();
-    assert!(crate::chain::climbs(&chain.yield_proof(slot).unwrap()));
+    assert!(crate::chain::leads_to_root(&chain.yield_proof(slot).unwrap()));
 }
 
 #[test]
-fn a_disabled_validator_neither_authors_nor_accuses_but_its_vote_counts() {
+fn a_disabled_validator_neither_authors_nor_opens_a_dispute_but_its_vote_counts() {
     let mut chain = chain(Config::tiny());
     relay_value(&mut chain, b"true");
     let report = chain.stored_reports().unwrap()[0];
@@ -65,7 +65,7 @@ fn a_disabled_validator_neither_authors_nor_accuses_but_its_vote_counts() {
 }
 
 #[test]
-fn six_validators_survive_any_number_of_lies_under_the_cap() {
+fn six_validators_survive_any_number_of_invalid_reports_under_the_cap() {
     let mut chain = chain(Config::tiny());
     for round in 0..12 {
         chain.set_audit_delay(round % 3);

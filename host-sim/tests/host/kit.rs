@@ -130,7 +130,7 @@ pub(crate) fn item(service: ServiceId, code: &[u8], payload: &[u8], extrinsics: 
 pub(crate) const RELAY: ServiceId = 1;
 
 /// Gives a chain the relay service, and the authorizer on every core.
-pub(crate) fn equip(mut chain: Simulator) -> Simulator {
+pub(crate) fn with_relay(mut chain: Simulator) -> Simulator {
     chain.create_service(NewService { code: relay(), balance: 1000, ..NewService::default() }).unwrap();
     chain.add_preimage(RELAY, accept_all()).unwrap();
     chain.authorize(authorizer().hash(hash_raw), 0..chain.parameters().core_count).unwrap();
@@ -138,7 +138,7 @@ pub(crate) fn equip(mut chain: Simulator) -> Simulator {
 }
 
 pub(crate) fn chain(config: Config) -> Simulator {
-    equip(Simulator::new(config).unwrap())
+    with_relay(Simulator::new(config).unwrap())
 }
 
 pub(crate) fn package(chain: &Simulator, payload: &[u8; 4]) -> WorkPackage {

@@ -5,6 +5,6 @@ mod chain;
 mod conformance;
 mod disputes;
 mod kit;
-mod lasting;
 mod node;
+mod persistence;
 mod refine;

@@ -81,7 +81,7 @@ fn fetch_gives_every_part_of_the_bundle() {
 }
 
 #[test]
-fn windows_logs_and_foreign_calls() {
+fn partial_reads_logs_and_calls_of_other_entry_points() {
     let mut script = Script::default();
     let (hash, out) = (script.data(&hash_raw(&accept_all())), script.data(b"......"));
     script.call("historical_lookup", &[SELF, hash, out, 1, 4]).call("historical_lookup", &[SELF, hash, 0, 999, 4]);

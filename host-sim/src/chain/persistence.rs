@@ -1,4 +1,4 @@
-//! Keeping a chain in a folder.
+//! Opening and committing a chain in a state folder.
 
 use std::path::Path;
 
@@ -56,17 +56,17 @@ impl Simulator {
     }
 
     /// Saves the chain and the caller's own records in one atomic step. Nothing else writes to the folder, so
-    /// dropping the simulator discards all since the last commit. A chain in memory has nothing to save.
+    /// dropping the simulator discards every change since the last commit. A chain in memory has nothing to save.
     pub fn commit(&mut self) -> Result<()> {
-        if !self.store.is_lasting() {
+        if !self.store.is_persistent() {
             return Ok(());
         }
         for block in self.blocks.iter().filter(|block| block.height >= self.unsaved_height) {
-            self.store.set_for_good(block_key(block.height), Some(block.encode().into()));
+            self.store.set_without_undo(block_key(block.height), Some(block.encode().into()));
         }
         let Self { config, snapshot, finalized_height, pending, archive, store, .. } = &*self;
         let head = (&config.parameters, snapshot, finalized_height, pending, archive, &store.undo).encode();
-        self.store.set_for_good(Space::Head.key(()), Some(head.into()));
+        self.store.set_without_undo(Space::Head.key(()), Some(head.into()));
         self.store.commit()?;
         self.unsaved_height = self.head().height + 1;
         Ok(())
@@ -79,12 +79,12 @@ impl Simulator {
 
     /// Writes one of the caller's own records.
     pub fn user_put(&mut self, key: &[u8], value: impl Into<Bytes>) {
-        self.store.set_for_good(user_key(key), Some(value.into()));
+        self.store.set_without_undo(user_key(key), Some(value.into()));
     }
 
     /// Removes one of the caller's own records.
     pub fn user_delete(&mut self, key: &[u8]) {
-        self.store.set_for_good(user_key(key), None);
+        self.store.set_without_undo(user_key(key), None);
     }
 
     /// The caller's own records whose keys start with `prefix`, in key order.

@@ -16,15 +16,15 @@ fn open(folder: &Path) -> Simulator {
     Simulator::open(folder, Config::tiny()).unwrap()
 }
 
-fn refusal(folder: &Path) -> StoreError {
+fn open_error(folder: &Path) -> StoreError {
     match Simulator::open_existing(folder, Config::tiny()) {
         Err(Error::Store(error)) => error,
         other => panic!("{other:?}"),
     }
 }
 
-/// Relays the next number, and notes it in the caller's own records too.
-fn count_on(chain: &mut Simulator) -> host_sim::Result<u32> {
+/// Relays the next number, and stores it in the caller's own records too.
+fn commit_next_count(chain: &mut Simulator) -> host_sim::Result<u32> {
     let next = last(chain.best()).map_or(0, u32::from_le_bytes) + 1;
     relay_value(chain, &next.to_le_bytes());
     chain.user_put(b"count", next.encode());
@@ -32,7 +32,7 @@ fn count_on(chain: &mut Simulator) -> host_sim::Result<u32> {
     chain.commit().map(|()| next)
 }
 
-/// Reads everything that [`count_on`] wrote, and returns the count.
+/// Reads everything that [`commit_next_count`] wrote, and returns the count.
 fn check(folder: &Path) -> host_sim::Result<u32> {
     let chain = Simulator::open_existing(folder, Config::tiny())?;
     let count = u32::from_le_bytes(chain.best().value(RELAY, b"last")?.unwrap()[..].try_into().unwrap());
@@ -46,22 +46,22 @@ fn check(folder: &Path) -> host_sim::Result<u32> {
 
 fn counted_to(count: u32) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
-    let mut chain = equip(open(folder.path()));
+    let mut chain = with_relay(open(folder.path()));
     for next in 1..=count {
-        assert_eq!(count_on(&mut chain).unwrap(), next);
+        assert_eq!(commit_next_count(&mut chain).unwrap(), next);
     }
     folder
 }
 
 #[test]
-fn a_chain_reopened_after_every_block_ends_where_an_unbroken_one_does() {
+fn a_chain_reopened_after_every_block_ends_where_an_uninterrupted_one_does() {
     let folder = tempfile::tempdir().unwrap();
-    let (mut unbroken, mut disputes) = (chain(Config::tiny()), 0);
-    equip(open(folder.path())).commit().unwrap();
+    let (mut uninterrupted, mut disputes) = (chain(Config::tiny()), 0);
+    with_relay(open(folder.path())).commit().unwrap();
     for round in 0..50 {
         // The folder keeps the parameters that it was created with.
         let mut reopened = Simulator::open(folder.path(), Config::default()).unwrap();
-        for chain in [&mut unbroken, &mut reopened] {
+        for chain in [&mut uninterrupted, &mut reopened] {
             chain.set_audit_delay(2);
             if round % 20 == 5 {
                 chain.lie_about_next(|report| report.auth_gas_used += 1);
@@ -70,8 +70,11 @@ fn a_chain_reopened_after_every_block_ends_where_an_unbroken_one_does() {
             disputes += chain.author_block().unwrap().disputes.len();
             chain.commit().unwrap();
         }
-        assert_eq!((reopened.context(), last(reopened.finalized())), (unbroken.context(), last(unbroken.finalized())));
-        assert_eq!(reopened.yields_of(RELAY).unwrap(), unbroken.yields_of(RELAY).unwrap());
+        assert_eq!(
+            (reopened.context(), last(reopened.finalized())),
+            (uninterrupted.context(), last(uninterrupted.finalized()))
+        );
+        assert_eq!(reopened.yields_of(RELAY).unwrap(), uninterrupted.yields_of(RELAY).unwrap());
     }
     assert_eq!(disputes, 6);
 }
@@ -83,21 +86,21 @@ fn what_is_not_committed_is_not_kept() {
     relay_value(&mut chain, b"lost");
     chain.user_delete(b"count");
     assert_eq!(chain.user_get(b"count").unwrap(), None);
-    assert!(matches!(refusal(folder.path()), StoreError::Locked(_)));
+    assert!(matches!(open_error(folder.path()), StoreError::Locked(_)));
     drop(chain);
     assert_eq!(check(folder.path()).unwrap(), 1);
-    assert!(matches!(refusal(&folder.path().join("absent")), StoreError::Missing(_)));
+    assert!(matches!(open_error(&folder.path().join("absent")), StoreError::Missing(_)));
 }
 
 #[test]
-fn a_newer_or_cut_file_is_refused_and_left_alone() {
+fn a_newer_or_truncated_file_is_refused_and_unchanged() {
     let folder = counted_to(1);
     let path = folder.path().join("chain.db");
     let good = fs::read(&path).unwrap();
     let newer = [&good[..12], &[2], &good[13..]].concat();
     for contents in [&newer[..], &good[..good.len() / 2], &good[..100], &[], &[7; 9000]] {
         fs::write(&path, contents).unwrap();
-        match refusal(folder.path()) {
+        match open_error(folder.path()) {
             StoreError::NewerFormat { found: 2, known: 1, .. } => assert_eq!(contents, newer),
             error => assert!(matches!(error, StoreError::Damaged { .. }) && contents != newer, "{error}"),
         }
@@ -129,14 +132,14 @@ fn damage_is_reported_or_harmless() {
 
 /// The arguments that run a test again, as a child that writes.
 fn as_writer(test: &str) -> [String; 4] {
-    ["--exact", &format!("lasting::{test}"), "--nocapture", "--quiet"].map(String::from)
+    ["--exact", &format!("persistence::{test}"), "--nocapture", "--quiet"].map(String::from)
 }
 
 /// Counts in `folder` until it is killed or cannot commit.
 fn write(folder: impl AsRef<Path>) {
     let mut chain = open(folder.as_ref());
     loop {
-        match count_on(&mut chain) {
+        match commit_next_count(&mut chain) {
             Ok(count) => println!("committed {count}"),
             Err(error) => return println!("failed: {error}"),
         }
@@ -166,8 +169,8 @@ fn a_killed_writer_leaves_its_last_commit() {
         std::thread::sleep(std::time::Duration::from_micros(rng.random_range(0..40_000)));
         child.kill().unwrap();
         child.wait().unwrap();
-        let told = counts.last().unwrap_or(first);
-        assert!((told..=told + 1).contains(&check(folder.path()).unwrap()));
+        let reported = counts.last().unwrap_or(first);
+        assert!((reported..=reported + 1).contains(&check(folder.path()).unwrap()));
     }
 }
 
@@ -190,5 +193,5 @@ fn a_full_disk_leaves_the_last_commit() {
     assert!(output.contains("failed: there is no space left"), "{output}");
     let count = output.lines().filter_map(committed).next_back().unwrap_or(1);
     assert_eq!(check(folder.path()).unwrap(), count);
-    assert_eq!(count_on(&mut open(folder.path())).unwrap(), count + 1);
+    assert_eq!(commit_next_count(&mut open(folder.path())).unwrap(), count + 1);
 }

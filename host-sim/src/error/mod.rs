@@ -1,11 +1,12 @@
+mod extrinsic;
+mod package;
+
 use std::{io, path::PathBuf};
 
 use jam_types::{HeaderHash, ServiceId, Slot, WorkReportHash};
 
-use crate::{
-    refine::PackageError,
-    stf::{DisputeError, PreimageError, ReportError},
-};
+pub use extrinsic::{DisputeError, PreimageError, ReportError};
+pub use package::PackageError;
 
 /// The result of a call into the host.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -61,8 +62,8 @@ impl Error {
     }
 }
 
-/// Not `#[from]`, which would make the cause a source too, and have it printed twice.
-macro_rules! refusals {
+/// `#[from]` would also make the cause the error's source, and it would be printed twice.
+macro_rules! from_causes {
     ($($variant:ident($cause:ty)),*) => {$(
         impl From<$cause> for Error {
             fn from(cause: $cause) -> Self {
@@ -72,7 +73,7 @@ macro_rules! refusals {
     )*};
 }
 
-refusals!(Package(PackageError), Report(ReportError), Preimage(PreimageError), Dispute(DisputeError));
+from_causes!(Package(PackageError), Report(ReportError), Preimage(PreimageError), Dispute(DisputeError));
 
 impl From<polkavm::Error> for Error {
     fn from(error: polkavm::Error) -> Self {
