@@ -8,7 +8,7 @@ use jam_codec::Encode;
 use super::{Block, Simulator};
 use crate::{
     Config, Result, StoreError,
-    store::{Key, Read, Space, Store},
+    store::{Access, Key, Read, Space, Store},
 };
 
 pub(super) fn block_key(height: u32) -> Key {
@@ -20,14 +20,15 @@ fn user_key(key: &[u8]) -> Key {
 }
 
 impl Simulator {
-    /// Continues the chain in `folder` from its last commit, or starts one there. The folder is locked until drop.
+    /// Continues the chain in `folder` from its last commit, or starts one there. Until this is dropped, a second
+    /// writer gets [`StoreError::Locked`].
     pub fn open(folder: impl AsRef<Path>, config: Config) -> Result<Self> {
         Self::open_with_genesis(folder, None, config)
     }
 
     /// As [`open`](Self::open), and a new chain starts as in [`from_genesis`](Self::from_genesis).
     pub fn open_with_genesis(folder: impl AsRef<Path>, trace: Option<&[u8]>, config: Config) -> Result<Self> {
-        let store = Store::open(folder.as_ref(), true)?;
+        let store = Store::open(folder.as_ref(), Access::Create)?;
         match store.get(&Space::Head.key(()))? {
             Some(head) => Self::resume(config, store, head),
             None => Self::start(config, store, trace),
@@ -36,8 +37,24 @@ impl Simulator {
 
     /// As [`open`](Self::open), but a folder without a chain is an error.
     pub fn open_existing(folder: impl AsRef<Path>, config: Config) -> Result<Self> {
-        let store = Store::open(folder.as_ref(), false)?;
-        let head = store.get(&Space::Head.key(()))?.ok_or_else(|| StoreError::Missing(folder.as_ref().to_owned()))?;
+        Self::load(folder.as_ref(), Access::Write, config)
+    }
+
+    /// Opens the last commit in `folder`, even while another process writes to it, after that process was killed, or
+    /// without write permission. The simulator can be changed in memory, but [`commit`](Self::commit) fails.
+    ///
+    /// It never sees a later commit, and while it exists the writer cannot reuse freed space, so the file grows. A
+    /// long-running reader should therefore drop it after each use, and open the folder again.
+    ///
+    /// Sharing needs byte-range locks, as on Linux and macOS. Elsewhere a folder that is open gives
+    /// [`StoreError::Locked`].
+    pub fn open_read_only(folder: impl AsRef<Path>, config: Config) -> Result<Self> {
+        Self::load(folder.as_ref(), Access::Read, config)
+    }
+
+    fn load(folder: &Path, access: Access, config: Config) -> Result<Self> {
+        let store = Store::open(folder, access)?;
+        let head = store.get(&Space::Head.key(()))?.ok_or_else(|| StoreError::Missing(folder.to_owned()))?;
         Self::resume(config, store, head)
     }
 

@@ -96,6 +96,8 @@ pub enum StoreError {
     Missing(PathBuf),
     #[error("{} is in use by another process", .0.display())]
     Locked(PathBuf),
+    #[error("{} was opened read-only", .0.display())]
+    ReadOnly(PathBuf),
     #[error("{} is damaged: {cause}", .path.display())]
     Damaged { path: PathBuf, cause: String },
     #[error("{} has format {found}, which is newer than format {known} that this release reads", .path.display())]

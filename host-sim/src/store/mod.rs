@@ -1,7 +1,9 @@
 //! One ordered key-value store for everything that is too large to copy with each block.
 
+mod backend;
 mod disk;
 mod file;
+mod locks;
 
 use std::{collections::BTreeMap, ops::Bound, path::Path};
 
@@ -46,6 +48,17 @@ impl Space {
 pub(crate) type Key = Vec<u8>;
 /// New values by key; `None` deletes.
 pub(crate) type Changes = BTreeMap<Key, Option<Bytes>>;
+
+/// How a folder is opened.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// As one of any number of readers.
+    Read,
+    /// As its only writer.
+    Write,
+    /// As its only writer, creating it if it is missing.
+    Create,
+}
 
 /// When a record is dropped.
 #[derive(Clone, Copy)]
@@ -112,8 +125,8 @@ impl Read for Store {
 }
 
 impl Store {
-    pub(crate) fn open(folder: &Path, create: bool) -> Result<Self> {
-        Ok(Self { disk: Some(Disk::open(folder, create)?), ..Self::default() })
+    pub(crate) fn open(folder: &Path, access: Access) -> Result<Self> {
+        Ok(Self { disk: Some(Disk::open(folder, access)?), ..Self::default() })
     }
 
     pub(crate) fn is_persistent(&self) -> bool {

@@ -2,7 +2,8 @@ use std::{
     env, fs,
     io::{BufRead, BufReader},
     path::Path,
-    process::{Command, Stdio},
+    process::{Child, Command, Stdio},
+    thread,
 };
 
 use host_sim::{Config, Error, Simulator, StoreError};
@@ -12,12 +13,23 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::kit::*;
 
+#[cfg(any(target_os = "linux", target_vendor = "apple"))]
+mod readers;
+
 fn open(folder: &Path) -> Simulator {
     Simulator::open(folder, Config::tiny()).unwrap()
 }
 
 fn open_error(folder: &Path) -> StoreError {
-    match Simulator::open_existing(folder, Config::tiny()) {
+    store_error(Simulator::open_existing(folder, Config::tiny()))
+}
+
+fn open_read_only(folder: &Path) -> host_sim::Result<Simulator> {
+    Simulator::open_read_only(folder, Config::tiny())
+}
+
+fn store_error(opened: host_sim::Result<Simulator>) -> StoreError {
+    match opened {
         Err(Error::Store(error)) => error,
         other => panic!("{other:?}"),
     }
@@ -33,15 +45,24 @@ fn commit_next_count(chain: &mut Simulator) -> host_sim::Result<u32> {
 }
 
 /// Reads everything that [`commit_next_count`] wrote, and returns the count.
-fn check(folder: &Path) -> host_sim::Result<u32> {
-    let chain = Simulator::open_existing(folder, Config::tiny())?;
+fn read_count(chain: &Simulator) -> host_sim::Result<u32> {
     let count = u32::from_le_bytes(chain.best().value(RELAY, b"last")?.unwrap()[..].try_into().unwrap());
     assert_eq!(chain.user_get(b"count")?.unwrap(), count.encode());
     assert_eq!(chain.user_scan(&[0])?.len(), count as usize);
     assert_eq!(chain.user_get(&count.to_be_bytes())?.unwrap(), vec![count as u8; 40_000]);
     assert_eq!(chain.yields_of(RELAY)?.len(), count as usize);
-    assert_eq!(chain.audit(chain.stored_reports()?[count as usize - 1])?.difference, None);
+    assert_eq!(chain.audit(*chain.stored_reports()?.last().unwrap())?.difference, None);
     Ok(count)
+}
+
+/// The count, as the next writer finds it.
+fn check(folder: &Path) -> host_sim::Result<u32> {
+    read_count(&Simulator::open_existing(folder, Config::tiny())?)
+}
+
+/// The count, as a reader finds it.
+fn check_read_only(folder: &Path) -> host_sim::Result<u32> {
+    read_count(&open_read_only(folder)?)
 }
 
 fn counted_to(count: u32) -> tempfile::TempDir {
@@ -100,9 +121,11 @@ fn a_newer_or_truncated_file_is_refused_and_unchanged() {
     let newer = [&good[..12], &[2], &good[13..]].concat();
     for contents in [&newer[..], &good[..good.len() / 2], &good[..100], &[], &[7; 9000]] {
         fs::write(&path, contents).unwrap();
-        match open_error(folder.path()) {
-            StoreError::NewerFormat { found: 2, known: 1, .. } => assert_eq!(contents, newer),
-            error => assert!(matches!(error, StoreError::Damaged { .. }) && contents != newer, "{error}"),
+        for error in [open_error(folder.path()), store_error(open_read_only(folder.path()))] {
+            match error {
+                StoreError::NewerFormat { found: 2, known: 1, .. } => assert_eq!(contents, newer),
+                error => assert!(matches!(error, StoreError::Damaged { .. }) && contents != newer, "{error}"),
+            }
         }
         assert_eq!(fs::read(&path).unwrap(), contents);
     }
@@ -121,18 +144,38 @@ fn damage_is_reported_or_harmless() {
             _ => bad[block..block + 512].fill(0),
         }
         fs::write(&path, bad).unwrap();
-        match check(folder.path()) {
-            Ok(count) => assert_eq!(count, 3),
-            Err(Error::Store(StoreError::Damaged { .. })) => reported += 1,
-            Err(error) => panic!("{error}"),
+        for result in [check_read_only(folder.path()), check(folder.path())] {
+            match result {
+                Ok(count) => assert_eq!(count, 3),
+                Err(Error::Store(StoreError::Damaged { .. })) => reported += 1,
+                Err(error) => panic!("{error}"),
+            }
         }
     }
-    assert!(reported > 20, "{reported}");
+    assert!(reported > 40, "{reported}");
 }
 
-/// The arguments that run a test again, as a child that writes.
-fn as_writer(test: &str) -> [String; 4] {
-    ["--exact", &format!("persistence::{test}"), "--nocapture", "--quiet"].map(String::from)
+/// The arguments that run the current test again, as a child that writes.
+fn as_writer() -> [String; 4] {
+    ["--exact", thread::current().name().unwrap(), "--nocapture", "--quiet"].map(String::from)
+}
+
+/// Starts a child that writes, and returns the counts that it reports as committed.
+fn spawn_writer(folder: &Path) -> (Writer, impl Iterator<Item = u32> + use<>) {
+    let mut command = Command::new(env::current_exe().unwrap());
+    let mut child = command.args(as_writer()).env("COUNT_IN", folder).stdout(Stdio::piped()).spawn().unwrap();
+    let counts = BufReader::new(child.stdout.take().unwrap()).lines().filter_map(|line| committed(&line.ok()?));
+    (Writer(child), counts)
+}
+
+/// A child that is killed when this is dropped.
+struct Writer(Child);
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        self.0.kill().unwrap();
+        self.0.wait().unwrap();
+    }
 }
 
 /// Counts in `folder` until it is killed or cannot commit.
@@ -157,20 +200,15 @@ fn a_killed_writer_leaves_its_last_commit() {
     }
     let (folder, mut rng) = (counted_to(1), ChaCha8Rng::seed_from_u64(4));
     for _ in 0..12 {
-        let mut command = Command::new(env::current_exe().unwrap());
-        let mut child = command
-            .args(as_writer("a_killed_writer_leaves_its_last_commit"))
-            .env("COUNT_IN", folder.path())
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let mut counts = BufReader::new(child.stdout.take().unwrap()).lines().filter_map(|line| committed(&line.ok()?));
+        let (writer, mut counts) = spawn_writer(folder.path());
         let first = counts.next().unwrap();
-        std::thread::sleep(std::time::Duration::from_micros(rng.random_range(0..40_000)));
-        child.kill().unwrap();
-        child.wait().unwrap();
+        thread::sleep(std::time::Duration::from_micros(rng.random_range(0..40_000)));
+        drop(writer);
         let reported = counts.last().unwrap_or(first);
-        assert!((reported..=reported + 1).contains(&check(folder.path()).unwrap()));
+        let file = || fs::read(folder.path().join("chain.db")).unwrap();
+        let (before, read) = (file(), check_read_only(folder.path()).unwrap());
+        assert!(file() == before, "a reader repairs nothing");
+        assert!([reported, read, check(folder.path()).unwrap(), reported + 1].is_sorted());
     }
 }
 
@@ -185,13 +223,11 @@ fn a_full_disk_leaves_the_last_commit() {
     let blocks = fs::metadata(folder.path().join("chain.db")).unwrap().len() / 512 + 4000;
     let mut command = Command::new("sh");
     command.args(["-c", r#"trap "" XFSZ; ulimit -f "$0"; exec "$@""#, &blocks.to_string()]);
-    command
-        .arg(env::current_exe().unwrap())
-        .args(as_writer("a_full_disk_leaves_the_last_commit"))
-        .env("COUNT_IN", folder.path());
+    command.arg(env::current_exe().unwrap()).args(as_writer()).env("COUNT_IN", folder.path());
     let output = String::from_utf8(command.output().unwrap().stdout).unwrap();
     assert!(output.contains("failed: there is no space left"), "{output}");
     let count = output.lines().filter_map(committed).next_back().unwrap_or(1);
+    assert_eq!(check_read_only(folder.path()).unwrap(), count);
     assert_eq!(check(folder.path()).unwrap(), count);
     assert_eq!(commit_next_count(&mut open(folder.path())).unwrap(), count + 1);
 }
