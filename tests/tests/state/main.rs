@@ -1,5 +1,8 @@
 //! `--state`: a chain that persists between runs.
 
+#[cfg(any(target_os = "linux", target_vendor = "apple"))]
+mod readers;
+
 use std::{fs, io, path::Path, thread, time::Duration};
 
 use jam_rollup_tests::{
