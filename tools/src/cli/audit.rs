@@ -87,7 +87,7 @@ pub(super) fn run(args: &Args) -> Result<ExitCode> {
         }
     }
     if let Some(folder) = &args.state {
-        let chain = Simulator::open_existing(folder, Config::default())?;
+        let chain = Simulator::open_read_only(folder, Config::default())?;
         for report in args.report.map_or_else(|| chain.stored_reports(), |hash| Ok(vec![hash.into()]))? {
             add(Finding::new(None, chain.audit(report)?))?;
         }

@@ -17,7 +17,7 @@ pub const SERVICE: ServiceId = 127;
 /// What a command will do with a state folder.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(crate) enum Access {
-    /// Read it as it is.
+    /// Read its last commit, even while another process writes to it.
     Read,
     /// Send packages to a chain that is there.
     Continue,
@@ -83,7 +83,8 @@ impl Service {
             // Without a folder nothing can be audited or proved later, so nothing is kept for that.
             (None, _) => Simulator::new(Config { keep_yields: false, bundle_bytes: 0, ..config })?,
             (Some(folder), Access::Create) => Simulator::open(folder, config)?,
-            (Some(folder), Access::Read | Access::Continue) => Simulator::open_existing(folder, config)?,
+            (Some(folder), Access::Continue) => Simulator::open_existing(folder, config)?,
+            (Some(folder), Access::Read) => Simulator::open_read_only(folder, config)?,
         };
         match access {
             Access::Read => Self::open(Jam::embedded(LocalNode::new(sim)), SERVICE).await,
