@@ -57,6 +57,10 @@ struct Record {
     logs: Vec<YieldLogs>,
 }
 
+fn yields_key(slot: Slot) -> Key {
+    Space::Yields.key(slot.to_be_bytes())
+}
+
 fn node_key(level: usize, index: u64) -> Key {
     Space::MmrNode.key((level as u8, index.to_be_bytes()))
 }
@@ -81,10 +85,28 @@ impl Simulator {
         Ok(yields)
     }
 
+    /// The newest final block at or before `slot` in which `service` yielded: its slot, and the hashes in the order of
+    /// the runs. Unlike [`yields_of`](Self::yields_of), it reads no older block's yields.
+    pub fn last_yields(&self, service: ServiceId, slot: Slot) -> Result<Option<(Slot, Vec<Hash>)>> {
+        let mut next = Some(slot.min(self.finalized_block().slot));
+        while let Some(slot) = next
+            && let Some((key, record)) = self.store.last_between(&yields_key(0), yields_key(slot))?
+        {
+            let slot = Slot::from_be_bytes(key.last_chunk().copied().unwrap_or_default());
+            let runs = self.store.decode::<Record>(record)?.logs;
+            let hashes: Vec<_> = runs.iter().filter(|run| run.service == service).map(|run| run.hash).collect();
+            if !hashes.is_empty() {
+                return Ok(Some((slot, hashes)));
+            }
+            next = slot.checked_sub(1);
+        }
+        Ok(None)
+    }
+
     /// Proves the yields of the final block at `slot` against the finalized block's BEEFY root.
     pub fn yield_proof(&self, slot: Slot) -> Result<YieldProof> {
         let view = self.finalized();
-        let record = view.load(&Space::Yields.key(slot.to_be_bytes()))?;
+        let record = view.load(&yields_key(slot))?;
         let Record { leaf_index, yields, logs } = record.ok_or(Error::NoYield(slot))?;
         let snapshot = self.blocks[self.index_of(self.finalized_height)].snapshot.as_ref();
         let mmr = &snapshot.unwrap_or(&self.snapshot).state.mmr;
@@ -128,6 +150,6 @@ impl Simulator {
         let logs =
             runs.filter_map(|r| Some(YieldLogs { service: r.service, hash: r.yielded?, logs: r.run.logs.clone() }));
         let record = Record { leaf_index, yields: accumulated.yields.iter().copied().collect(), logs: logs.collect() };
-        self.store.save(Space::Yields.key(slot.to_be_bytes()), record)
+        self.store.save(yields_key(slot), record)
     }
 }

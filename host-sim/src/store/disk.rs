@@ -93,6 +93,10 @@ impl Disk {
         })
     }
 
+    pub(super) fn last_key(&self, bounds: (Bound<&[u8]>, Bound<&[u8]>)) -> Result<Option<Key>, StoreError> {
+        self.read(|table| Ok(table.range(bounds)?.next_back().transpose()?.map(|(key, _)| key.value().to_vec())))
+    }
+
     pub(super) fn commit(&mut self, changes: &Changes) -> Result<(), StoreError> {
         let Some(Writer { database, backend }) = &mut self.writer else {
             return Err(StoreError::ReadOnly(self.path.clone()));

@@ -182,6 +182,22 @@ impl Store {
         Ok(())
     }
 
+    /// The record with the greatest key from `first` to `last`. Unlike a scan, it does not read the others.
+    pub(crate) fn last_between(&self, first: &[u8], last: Key) -> Result<Option<(Key, Bytes)>> {
+        let mut end = Bound::Included(last);
+        loop {
+            let bounds = (Bound::Included(first), end.as_ref().map(Vec::as_slice));
+            let saved = self.disk.as_ref().map(|disk| disk.last_key(bounds)).transpose()?.flatten();
+            let unsaved = self.unsaved.range::<[u8], _>(bounds).next_back().map(|(key, _)| key.clone());
+            let Some(key) = saved.max(unsaved) else { return Ok(None) };
+            match self.get(&key)? {
+                Some(value) => return Ok(Some((key, value))),
+                // It was deleted since the last commit.
+                None => end = Bound::Excluded(key),
+            }
+        }
+    }
+
     fn range(&self, start: &[u8], end: Bound<&[u8]>) -> Result<BTreeMap<Key, Bytes>> {
         let bounds = (Bound::Included(start), end);
         let mut found = self.disk.as_ref().map(|disk| disk.range(bounds)).transpose()?.unwrap_or_default();

@@ -117,8 +117,11 @@ impl History<'_> {
         wanted: Option<u64>,
     ) -> Result<(Yielded, Opening, u64)> {
         let (mut newest, mut previous, mut failure) = (None, None, None);
-        for (slot, hash) in self.node.read(|sim| sim.yields_of(self.service))?.into_iter().rev() {
-            for found in self.blocks(slot, &hash)? {
+        let mut next = Slot::MAX;
+        while let Some((slot, hashes)) = self.node.read(|sim| sim.last_yields(self.service, next))? {
+            next = slot.saturating_sub(1);
+            let blocks = hashes.iter().rev().map(|hash| self.blocks(slot, hash)).collect::<Result<Vec<_>>>()?;
+            for found in blocks.into_iter().flatten() {
                 let number = found.block.number;
                 let newest = *newest.get_or_insert(number);
                 match (wanted, previous.replace(number)) {

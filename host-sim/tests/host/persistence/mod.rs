@@ -65,6 +65,16 @@ fn check_read_only(folder: &Path) -> host_sim::Result<u32> {
     read_count(&open_read_only(folder)?)
 }
 
+/// What `last_yields` finds from the newest block back, sorted as `yields_of` sorts it.
+fn yields_one_by_one(chain: &Simulator) -> Vec<(u32, [u8; 32])> {
+    let last = |slot| chain.last_yields(RELAY, slot).unwrap();
+    let blocks = std::iter::successors(last(u32::MAX), |(slot, _)| last(slot - 1));
+    let mut yields: Vec<_> =
+        blocks.flat_map(|(slot, hashes)| hashes.into_iter().map(move |hash| (slot, hash))).collect();
+    yields.sort_unstable();
+    yields
+}
+
 fn counted_to(count: u32) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
     let mut chain = with_relay(open(folder.path()));
@@ -89,6 +99,9 @@ fn a_chain_reopened_after_every_block_ends_where_an_uninterrupted_one_does() {
             }
             chain.submit(round % 2, &package(chain, &[round as u8; 4]), &[]).unwrap();
             disputes += chain.author_block().unwrap().disputes.len();
+            // Before the commit, the yields of reverted blocks are still on disk.
+            assert_eq!(yields_one_by_one(chain), chain.yields_of(RELAY).unwrap());
+            assert_eq!(chain.last_yields(RELAY + 1, u32::MAX).unwrap(), None);
             chain.commit().unwrap();
         }
         assert_eq!(

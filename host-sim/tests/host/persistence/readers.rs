@@ -103,6 +103,36 @@ fn overwritten_records_stay_for_a_reader_and_their_space_is_reused_after_it() {
     assert!(file_size(folder) <= size);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_reader_reads_little_more_of_a_much_larger_folder() {
+    let read_so_far = || {
+        let counters = fs::read_to_string("/proc/thread-self/io").ok()?;
+        counters.lines().find_map(|line| line.strip_prefix("rchar: ")?.parse::<u64>().ok())
+    };
+    if read_so_far().is_none() {
+        return eprintln!("skipped: this kernel does not count a thread's reads");
+    }
+    let folder = counted_to(20);
+    let folder = folder.path();
+    let mut writer = open(folder);
+    let cost = || {
+        let before = read_so_far().unwrap();
+        let reader = open_read_only(folder).unwrap();
+        let (slot, _) = reader.last_yields(RELAY, u32::MAX).unwrap().unwrap();
+        reader.yield_proof(slot).unwrap();
+        (file_size(folder), read_so_far().unwrap() - before)
+    };
+    let small = cost();
+    for index in 0..6000u32 {
+        writer.user_put(&(b"filler", index).encode(), vec![1; 4000]);
+    }
+    writer.commit().unwrap();
+    let large = cost();
+    println!("file bytes and bytes read: {small:?}, then {large:?}");
+    assert!(large.0 > 8 * small.0 && large.1 < 2 * small.1);
+}
+
 /// The first release takes no range locks, and holds `lock` exclusively.
 #[test]
 fn a_process_without_range_locks_has_the_folder_to_itself() {
