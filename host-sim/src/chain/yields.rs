@@ -13,12 +13,12 @@ use crate::{
     store::{Key, Read, Space},
 };
 
-/// The node above 2^level blocks that yielded nothing. Such nodes are not stored.
+/// The MMR node above 2^level blocks without yields, by level. Such nodes are not stored.
 static EMPTY: LazyLock<Vec<Hash>> = LazyLock::new(|| {
     std::iter::successors(Some(Hash::default()), |node| Some(keccak_concat([node, node]))).take(64).collect()
 });
 
-/// What the run that made a yield logged.
+/// The logs of the run that made a yield.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode)]
 pub struct YieldLogs {
     /// The service.
@@ -29,7 +29,7 @@ pub struct YieldLogs {
     pub logs: Vec<Log>,
 }
 
-/// The way from one block's yields to the BEEFY root of the finalized block. All hashing is Keccak-256.
+/// The Merkle path from one block's yields to the BEEFY root of the finalized block. All hashing is Keccak-256.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct YieldProof {
     /// The block's slot.
@@ -57,12 +57,16 @@ struct Record {
     logs: Vec<YieldLogs>,
 }
 
-fn node_key(level: usize, index: u64) -> Key {
-    Space::Mountain.key((level as u8, index.to_be_bytes()))
+fn yields_key(slot: Slot) -> Key {
+    Space::Yields.key(slot.to_be_bytes())
 }
 
-fn leaf_count(mountains: &Mmr) -> u64 {
-    mountains.peaks.iter().enumerate().map(|(level, peak)| u64::from(peak.is_some()) << level).sum()
+fn node_key(level: usize, index: u64) -> Key {
+    Space::MmrNode.key((level as u8, index.to_be_bytes()))
+}
+
+fn leaf_count(mmr: &Mmr) -> u64 {
+    mmr.peaks.iter().enumerate().map(|(level, peak)| u64::from(peak.is_some()) << level).sum()
 }
 
 impl Simulator {
@@ -81,14 +85,32 @@ impl Simulator {
         Ok(yields)
     }
 
+    /// The newest final block at or before `slot` in which `service` yielded: its slot, and the hashes in the order of
+    /// the runs. Unlike [`yields_of`](Self::yields_of), it reads no older block's yields.
+    pub fn last_yields(&self, service: ServiceId, slot: Slot) -> Result<Option<(Slot, Vec<Hash>)>> {
+        let mut next = Some(slot.min(self.finalized_block().slot));
+        while let Some(slot) = next
+            && let Some((key, record)) = self.store.last_between(&yields_key(0), yields_key(slot))?
+        {
+            let slot = Slot::from_be_bytes(key.last_chunk().copied().unwrap_or_default());
+            let runs = self.store.decode::<Record>(record)?.logs;
+            let hashes: Vec<_> = runs.iter().filter(|run| run.service == service).map(|run| run.hash).collect();
+            if !hashes.is_empty() {
+                return Ok(Some((slot, hashes)));
+            }
+            next = slot.checked_sub(1);
+        }
+        Ok(None)
+    }
+
     /// Proves the yields of the final block at `slot` against the finalized block's BEEFY root.
     pub fn yield_proof(&self, slot: Slot) -> Result<YieldProof> {
         let view = self.finalized();
-        let record = view.load(&Space::Yields.key(slot.to_be_bytes()))?;
+        let record = view.load(&yields_key(slot))?;
         let Record { leaf_index, yields, logs } = record.ok_or(Error::NoYield(slot))?;
         let snapshot = self.blocks[self.index_of(self.finalized_height)].snapshot.as_ref();
-        let mountains = &snapshot.unwrap_or(&self.snapshot).state.mountains;
-        let leaf_count = leaf_count(mountains);
+        let mmr = &snapshot.unwrap_or(&self.snapshot).state.mmr;
+        let leaf_count = leaf_count(mmr);
         let node = |level, index| Ok(view.load(&node_key(level, index))?.unwrap_or(EMPTY[level]));
         let height = (leaf_index ^ leaf_count).checked_ilog2().ok_or(Error::NoYield(slot))? as usize;
         let siblings = (0..height).map(|level| node(level, (leaf_index >> level) ^ 1)).collect::<Result<Vec<_>>>()?;
@@ -97,25 +119,25 @@ impl Simulator {
         let peak = siblings.iter().enumerate().fold(node(0, leaf_index)?, |node, (level, sibling)| {
             keccak_concat(if leaf_index >> level & 1 == 0 { [&node, sibling] } else { [sibling, &node] })
         });
-        if mountains.peaks.get(height) != Some(&Some(peak)) {
+        if mmr.peaks.get(height) != Some(&Some(peak)) {
             return Err(Error::NoYield(slot));
         }
-        let peaks = mountains.peaks.iter().flatten().copied().collect();
-        Ok(YieldProof { slot, yields, logs, leaf_index, leaf_count, siblings, peaks, beefy_root: mountains.root() })
+        let peaks = mmr.peaks.iter().flatten().copied().collect();
+        Ok(YieldProof { slot, yields, logs, leaf_index, leaf_count, siblings, peaks, beefy_root: mmr.root() })
     }
 
     /// Called while the snapshot is still that of the parent.
-    pub(super) fn keep_yields(&mut self, slot: Slot, root: Hash, accumulated: &Accumulated) -> Result<()> {
+    pub(super) fn store_yields(&mut self, slot: Slot, root: Hash, accumulated: &Accumulated) -> Result<()> {
         if !self.config.keep_yields {
             return Ok(());
         }
-        let mountains = &self.snapshot.state.mountains;
-        let (leaf_index, mut node) = (leaf_count(mountains), root);
+        let mmr = &self.snapshot.state.mmr;
+        let (leaf_index, mut node) = (leaf_count(mmr), root);
         for level in 0.. {
             if node != EMPTY[level] {
                 self.store.save(node_key(level, leaf_index >> level), node)?;
             }
-            let Some(Some(left)) = mountains.peaks.get(level) else { break };
+            let Some(Some(left)) = mmr.peaks.get(level) else { break };
             node = keccak_concat([left, &node]);
         }
         if accumulated.yields.is_empty() {
@@ -128,6 +150,6 @@ impl Simulator {
         let logs =
             runs.filter_map(|r| Some(YieldLogs { service: r.service, hash: r.yielded?, logs: r.run.logs.clone() }));
         let record = Record { leaf_index, yields: accumulated.yields.iter().copied().collect(), logs: logs.collect() };
-        self.store.save(Space::Yields.key(slot.to_be_bytes()), record)
+        self.store.save(yields_key(slot), record)
     }
 }

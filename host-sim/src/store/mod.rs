@@ -1,7 +1,9 @@
-//! One ordered key-value store for all that is too large to copy with each block.
+//! One ordered key-value store for everything that is too large to copy with each block.
 
+mod backend;
 mod disk;
 mod file;
+mod locks;
 
 use std::{collections::BTreeMap, ops::Bound, path::Path};
 
@@ -23,7 +25,7 @@ pub(crate) enum Space {
     SegmentRoot = 5,
     ExpiresAtSlot = 6,
     ExpiresAtHeight = 7,
-    Mountain = 8,
+    MmrNode = 8,
     Yields = 9,
     YieldSlot = 10,
     // The node's own records.
@@ -47,9 +49,20 @@ pub(crate) type Key = Vec<u8>;
 /// New values by key; `None` deletes.
 pub(crate) type Changes = BTreeMap<Key, Option<Bytes>>;
 
+/// How a folder is opened.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// As one of any number of readers.
+    Read,
+    /// As its only writer.
+    Write,
+    /// As its only writer, creating it if it is missing.
+    Create,
+}
+
 /// When a record is dropped.
 #[derive(Clone, Copy)]
-pub(crate) enum Deadline {
+pub(crate) enum Expiry {
     Slot(u32),
     Height(u32),
 }
@@ -61,11 +74,12 @@ pub(crate) trait Read {
     /// The records whose keys start with `prefix`.
     fn scan(&self, prefix: &[u8]) -> Result<BTreeMap<Key, Bytes>>;
 
-    /// The error for a record that makes no sense.
+    /// The error for a missing or undecodable record.
     fn damaged(&self, cause: String) -> StoreError;
 
     fn decode<T: Decode>(&self, value: Bytes) -> Result<T> {
-        Ok(jam_codec::decode_from_bytes(value).map_err(|cause| self.damaged(format!("a bad record: {cause}")))?)
+        Ok(jam_codec::decode_from_bytes(value)
+            .map_err(|cause| self.damaged(format!("a record cannot be decoded: {cause}")))?)
     }
 
     fn load<T: Decode>(&self, key: &[u8]) -> Result<Option<T>> {
@@ -81,7 +95,7 @@ pub(crate) trait Read {
 #[derive(Default)]
 pub(crate) struct Store {
     disk: Option<Disk>,
-    /// What is not on disk yet. Without a disk, that is everything.
+    /// The changes since the last commit. A store in memory keeps all its records here.
     unsaved: Changes,
     /// The values that chain state had before the newest block.
     pub(crate) undo: Changes,
@@ -111,20 +125,20 @@ impl Read for Store {
 }
 
 impl Store {
-    pub(crate) fn open(folder: &Path, create: bool) -> Result<Self> {
-        Ok(Self { disk: Some(Disk::open(folder, create)?), ..Self::default() })
+    pub(crate) fn open(folder: &Path, access: Access) -> Result<Self> {
+        Ok(Self { disk: Some(Disk::open(folder, access)?), ..Self::default() })
     }
 
-    pub(crate) fn is_lasting(&self) -> bool {
+    pub(crate) fn is_persistent(&self) -> bool {
         self.disk.is_some()
     }
 
-    /// Writes chain state.
+    /// Writes chain state, and logs the old value for a revert.
     pub(crate) fn set(&mut self, key: Key, value: Option<Bytes>) -> Result<()> {
         if !self.undo.contains_key(&key) {
             self.undo.insert(key.clone(), self.get(&key)?);
         }
-        self.set_for_good(key, value);
+        self.set_without_undo(key, value);
         Ok(())
     }
 
@@ -132,8 +146,8 @@ impl Store {
         self.set(key, Some(value.encode().into()))
     }
 
-    /// Writes what no revert undoes.
-    pub(crate) fn set_for_good(&mut self, key: Key, value: Option<Bytes>) {
+    /// Writes a record that reverting a block does not restore.
+    pub(crate) fn set_without_undo(&mut self, key: Key, value: Option<Bytes>) {
         if value.is_none() && self.disk.is_none() {
             self.unsaved.remove(&key);
         } else {
@@ -141,21 +155,21 @@ impl Store {
         }
     }
 
-    /// Takes back all that [`Self::undo`] covers.
+    /// Restores every value in [`Self::undo`].
     pub(crate) fn roll_back(&mut self) {
         for (key, value) in std::mem::take(&mut self.undo) {
-            self.set_for_good(key, value);
+            self.set_without_undo(key, value);
         }
     }
 
-    pub(crate) fn save_until(&mut self, key: Key, value: impl Encode, deadline: Deadline) -> Result<()> {
-        let (space, time) = deadline.parts();
+    pub(crate) fn save_until(&mut self, key: Key, value: impl Encode, expiry: Expiry) -> Result<()> {
+        let (space, time) = expiry.parts();
         self.set([space.key(time.to_be_bytes()), key.clone()].concat(), Some(Bytes::new()))?;
         self.save(key, (time, value))
     }
 
-    /// Drops the records whose deadline is before `now`.
-    pub(crate) fn expire(&mut self, now: Deadline) -> Result<()> {
+    /// Drops the records whose expiry is before `now`.
+    pub(crate) fn expire(&mut self, now: Expiry) -> Result<()> {
         let (space, time) = now.parts();
         for marker in self.range(&space.key(()), Bound::Excluded(&space.key(time.to_be_bytes())))?.into_keys() {
             let Some((&[_, a, b, c, d], key)) = marker.split_first_chunk() else { continue };
@@ -166,6 +180,22 @@ impl Store {
             self.set(marker, None)?;
         }
         Ok(())
+    }
+
+    /// The record with the greatest key from `first` to `last`. Unlike a scan, it does not read the others.
+    pub(crate) fn last_between(&self, first: &[u8], last: Key) -> Result<Option<(Key, Bytes)>> {
+        let mut end = Bound::Included(last);
+        loop {
+            let bounds = (Bound::Included(first), end.as_ref().map(Vec::as_slice));
+            let saved = self.disk.as_ref().map(|disk| disk.last_key(bounds)).transpose()?.flatten();
+            let unsaved = self.unsaved.range::<[u8], _>(bounds).next_back().map(|(key, _)| key.clone());
+            let Some(key) = saved.max(unsaved) else { return Ok(None) };
+            match self.get(&key)? {
+                Some(value) => return Ok(Some((key, value))),
+                // It was deleted since the last commit.
+                None => end = Bound::Excluded(key),
+            }
+        }
     }
 
     fn range(&self, start: &[u8], end: Bound<&[u8]>) -> Result<BTreeMap<Key, Bytes>> {
@@ -185,7 +215,7 @@ impl Store {
     }
 }
 
-impl Deadline {
+impl Expiry {
     fn parts(self) -> (Space, u32) {
         match self {
             Self::Slot(slot) => (Space::ExpiresAtSlot, slot),

@@ -1,4 +1,4 @@
-//! Keeping a chain in a folder.
+//! Opening and committing a chain in a state folder.
 
 use std::path::Path;
 
@@ -8,7 +8,7 @@ use jam_codec::Encode;
 use super::{Block, Simulator};
 use crate::{
     Config, Result, StoreError,
-    store::{Key, Read, Space, Store},
+    store::{Access, Key, Read, Space, Store},
 };
 
 pub(super) fn block_key(height: u32) -> Key {
@@ -20,14 +20,15 @@ fn user_key(key: &[u8]) -> Key {
 }
 
 impl Simulator {
-    /// Continues the chain in `folder` from its last commit, or starts one there. The folder is locked until drop.
+    /// Continues the chain in `folder` from its last commit, or starts one there. Until this is dropped, a second
+    /// writer gets [`StoreError::Locked`].
     pub fn open(folder: impl AsRef<Path>, config: Config) -> Result<Self> {
         Self::open_with_genesis(folder, None, config)
     }
 
     /// As [`open`](Self::open), and a new chain starts as in [`from_genesis`](Self::from_genesis).
     pub fn open_with_genesis(folder: impl AsRef<Path>, trace: Option<&[u8]>, config: Config) -> Result<Self> {
-        let store = Store::open(folder.as_ref(), true)?;
+        let store = Store::open(folder.as_ref(), Access::Create)?;
         match store.get(&Space::Head.key(()))? {
             Some(head) => Self::resume(config, store, head),
             None => Self::start(config, store, trace),
@@ -36,8 +37,24 @@ impl Simulator {
 
     /// As [`open`](Self::open), but a folder without a chain is an error.
     pub fn open_existing(folder: impl AsRef<Path>, config: Config) -> Result<Self> {
-        let store = Store::open(folder.as_ref(), false)?;
-        let head = store.get(&Space::Head.key(()))?.ok_or_else(|| StoreError::Missing(folder.as_ref().to_owned()))?;
+        Self::load(folder.as_ref(), Access::Write, config)
+    }
+
+    /// Opens the last commit in `folder`, even while another process writes to it, after that process was killed, or
+    /// without write permission. The simulator can be changed in memory, but [`commit`](Self::commit) fails.
+    ///
+    /// It never sees a later commit, and while it exists the writer cannot reuse freed space, so the file grows. A
+    /// long-running reader should therefore drop it after each use, and open the folder again.
+    ///
+    /// Sharing needs byte-range locks, as on Linux and macOS. Elsewhere a folder that is open gives
+    /// [`StoreError::Locked`].
+    pub fn open_read_only(folder: impl AsRef<Path>, config: Config) -> Result<Self> {
+        Self::load(folder.as_ref(), Access::Read, config)
+    }
+
+    fn load(folder: &Path, access: Access, config: Config) -> Result<Self> {
+        let store = Store::open(folder, access)?;
+        let head = store.get(&Space::Head.key(()))?.ok_or_else(|| StoreError::Missing(folder.to_owned()))?;
         Self::resume(config, store, head)
     }
 
@@ -56,17 +73,17 @@ impl Simulator {
     }
 
     /// Saves the chain and the caller's own records in one atomic step. Nothing else writes to the folder, so
-    /// dropping the simulator discards all since the last commit. A chain in memory has nothing to save.
+    /// dropping the simulator discards every change since the last commit. A chain in memory has nothing to save.
     pub fn commit(&mut self) -> Result<()> {
-        if !self.store.is_lasting() {
+        if !self.store.is_persistent() {
             return Ok(());
         }
         for block in self.blocks.iter().filter(|block| block.height >= self.unsaved_height) {
-            self.store.set_for_good(block_key(block.height), Some(block.encode().into()));
+            self.store.set_without_undo(block_key(block.height), Some(block.encode().into()));
         }
         let Self { config, snapshot, finalized_height, pending, archive, store, .. } = &*self;
         let head = (&config.parameters, snapshot, finalized_height, pending, archive, &store.undo).encode();
-        self.store.set_for_good(Space::Head.key(()), Some(head.into()));
+        self.store.set_without_undo(Space::Head.key(()), Some(head.into()));
         self.store.commit()?;
         self.unsaved_height = self.head().height + 1;
         Ok(())
@@ -79,12 +96,12 @@ impl Simulator {
 
     /// Writes one of the caller's own records.
     pub fn user_put(&mut self, key: &[u8], value: impl Into<Bytes>) {
-        self.store.set_for_good(user_key(key), Some(value.into()));
+        self.store.set_without_undo(user_key(key), Some(value.into()));
     }
 
     /// Removes one of the caller's own records.
     pub fn user_delete(&mut self, key: &[u8]) {
-        self.store.set_for_good(user_key(key), None);
+        self.store.set_without_undo(user_key(key), None);
     }
 
     /// The caller's own records whose keys start with `prefix`, in key order.
