@@ -134,10 +134,6 @@ fn a_reorganisation_is_followed_until_it_reaches_a_validated_block() {
     assert_eq!(newest_hash(state.path()), other.hash(20).to_string());
 }
 
-fn rollups(state: &Path) -> usize {
-    jam_rollup("status --json --state {}", &[&state]).json(0)["rollups"].as_array().unwrap().len()
-}
-
 /// Waits until the daemon has logged this many more errors that contain `words`, and asserts that it is unhealthy.
 fn wait_for_errors(daemon: &Daemon, count: usize, words: &str) {
     let errors =
@@ -184,9 +180,9 @@ fn blocks_that_do_not_lead_to_the_heads_hash_are_neither_registered_nor_sent() {
     let mut daemon = follow(&node.url(), state.path(), "--from 5 --to 15");
     wait_for_errors(&daemon, 1, "its head leads to");
     assert_eq!(daemon.terminate(), Some(0));
-    assert_eq!(rollups(state.path()), 0);
+    assert!(daemon.entries("following").is_empty());
     let verdict = validate("--from 5 --state {}", &[&state.path(), &node.url()]);
-    assert_eq!((&verdict["fault"]["kind"], rollups(state.path())), (&"node-behind".into(), 0));
+    assert_eq!((&verdict["fault"]["kind"], &verdict["totalAccumulateGas"]), (&"node-behind".into(), &0.into()));
     jam_rollup("register {} --state {}", &[&node.url(), &state.path()]).assert_error("its head leads to");
 
     node.set_head(8);

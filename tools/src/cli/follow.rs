@@ -22,8 +22,8 @@ use crate::{
 /// Follow a rollup's node, and keep validating its blocks
 ///
 /// Cuts packages by size and by delay, supplies preimages, and sends again what was lost. It may be killed at any
-/// moment, and goes on where the chain is. It stops for good only at a block that the service refuses (exit 1), or
-/// at a reorganisation of validated blocks or another fault that waiting cannot mend (exit 2).
+/// moment, and goes on where the chain is. Any error of a node is retried. It stops only at a block that the service
+/// finds false (exit 1), or at a reorganisation of validated blocks or a configuration that cannot work (exit 2).
 #[derive(Debug, clap::Args)]
 #[command(
     args_override_self = true,
