@@ -12,7 +12,7 @@ use std::{
 use serde_json::Value;
 
 /// Only so that a test that hangs ends.
-const PATIENCE: Duration = Duration::from_secs(240);
+const TIMEOUT: Duration = Duration::from_secs(240);
 
 /// Polls until `probe` gives something.
 #[track_caller]
@@ -22,7 +22,7 @@ pub fn eventually<T>(what: impl Fn() -> String, mut probe: impl FnMut() -> Optio
         if let Some(value) = probe() {
             return value;
         }
-        assert!(start.elapsed() < PATIENCE, "waited in vain for {}", what());
+        assert!(start.elapsed() < TIMEOUT, "timed out waiting for {}", what());
         thread::sleep(Duration::from_millis(10));
     }
 }
@@ -83,12 +83,12 @@ impl Daemon {
     /// The status and body of a page that `follow` serves.
     pub fn get(&self, path: &str) -> (u16, String) {
         let entry = self.wait_for("serving /health and /metrics");
-        let mut answer = String::new();
+        let mut response = String::new();
         let asked = TcpStream::connect(entry["address"].as_str().expect("it is logged")).and_then(|mut stream| {
             write!(stream, "GET {path} HTTP/1.1\r\nhost: localhost\r\n\r\n")?;
-            stream.read_to_string(&mut answer)
+            stream.read_to_string(&mut response)
         });
-        match answer.split_once("\r\n\r\n").filter(|_| asked.is_ok()) {
+        match response.split_once("\r\n\r\n").filter(|_| asked.is_ok()) {
             Some((head, body)) => (head[9..12].parse().expect("a status line"), body.into()),
             None => (0, String::new()),
         }

@@ -23,7 +23,7 @@ fn as_operator(line: &str, values: &[&dyn AsRef<OsStr>]) -> Ran {
     Ran::of(prepare(line, values).env("JAM_ROLLUP_KEY", KEY))
 }
 
-fn standing(ran: &Ran) -> Value {
+fn first_rollup(ran: &Ran) -> Value {
     ran.json(0)["rollups"][0].take()
 }
 
@@ -36,11 +36,11 @@ fn the_real_bootstrap_service_deploys_funds_and_takes_the_refund() {
     let (rules, blocks) = (fixture("demo/rollup.json"), fixture("demo/witness"));
 
     let line = format!("register {{}} --chain {{}} --window 2 --amount 500 --core 1 --assign --json {jam}");
-    let rollup = standing(&as_operator(&line, &[&blocks, &rules]));
+    let rollup = first_rollup(&as_operator(&line, &[&blocks, &rules]));
     let (id, balance) = (rollup["id"].as_str().unwrap(), rollup["balance"].as_u64().unwrap());
     assert_eq!((&rollup["operator"], balance - rollup["deposits"].as_u64().unwrap()), (&json!(OPERATOR), 500));
     let jam = format!("--rollup {id} {jam}");
-    assert_eq!(standing(&as_operator(&format!("fund 1000000 --json {jam}"), &[]))["balance"], balance + 1_000_000);
+    assert_eq!(first_rollup(&as_operator(&format!("fund 1000000 --json {jam}"), &[]))["balance"], balance + 1_000_000);
 
     let verdict =
         as_operator(&format!("validate {{}} --to 4 --blocks-per-package 2 --core 1 --json {jam}"), &[&blocks]).json(0);
@@ -50,7 +50,7 @@ fn the_real_bootstrap_service_deploys_funds_and_takes_the_refund() {
     assert_eq!(block["transactions"], read_json(&fixture("demo/witness/3.json.gz"))["transactions"]);
 
     // D is 32 slots on this chain.
-    let close = || standing(&as_operator(&format!("close --refund-service 0 --core 1 --json {jam}"), &[]));
+    let close = || first_rollup(&as_operator(&format!("close --refund-service 0 --core 1 --json {jam}"), &[]));
     assert_eq!(close()["state"], "closing");
     let closed = (0..40).map(|_| close()).find(|rollup| rollup["state"] == "closed").unwrap();
     assert_eq!(closed["balance"], closed["deposits"]);
@@ -95,9 +95,33 @@ fn the_key_can_come_from_a_keystore() {
         )
     };
     run("marmalade").assert_error("is not its password");
-    assert_eq!(standing(&run("jam"))["operator"], OPERATOR);
+    assert_eq!(first_rollup(&run("jam"))["operator"], OPERATOR);
     let verdict = validate("--state {}", &[&folder.path().join("state"), &fixture("demo/witness")]);
     assert!(verdict["fault"]["message"].as_str().unwrap().contains(&format!("operator is {OPERATOR}")));
+}
+
+#[test]
+fn a_restart_finds_its_rollup_after_the_first_blocks_state_is_pruned() {
+    let rollup_node = Replay::start(&Chain::synthetic(901, 9), &[Api::RethWitness]);
+    let (_node, address) = node("--listen 127.0.0.1:0", &[]);
+    let flags = format!("--jam ws://{address} --from 2 --availability segments --assign --top-up --listen 127.0.0.1:0");
+    let [first, second] = [4, 9].map(|last| {
+        let line = format!("follow {} {flags} --to {last}", rollup_node.url());
+        let mut follower = Daemon::start(prepare(&line, &[]).env("JAM_ROLLUP_KEY", KEY));
+        assert_eq!(follower.exit_code(), Some(0), "{}", follower.text());
+        rollup_node.prune(last);
+        follower.wait_for("following")
+    });
+    assert_eq!((&second["rollup"], &second["validated"]), (&first["rollup"], &json!(4)));
+}
+
+#[test]
+fn a_rollup_of_the_public_test_key_needs_no_key_on_a_node() {
+    let (state, blocks) = (tempdir().unwrap(), fixture("demo/witness"));
+    let id = validate("--to 2 --state {}", &[&state.path(), &blocks])["rollup"].take();
+    let (_node, address) = node("--listen 127.0.0.1:0 --state {}", &[&state.path()]);
+    let line = format!("--to 3 --rollup {} --jam ws://{address}", id.as_str().unwrap());
+    assert_eq!(validate(&line, &[&blocks])["validated"]["first"], 3);
 }
 
 #[test]
@@ -132,6 +156,6 @@ fn each_of_three_processes_is_killed_in_turn() {
     drop(rollup_node);
 
     assert_eq!(jam_node.terminate(), Some(0));
-    let rollup = standing(&as_operator("status --json --state {}", &[&state.path()]));
+    let rollup = first_rollup(&as_operator("status --json --state {}", &[&state.path()]));
     assert_eq!([&rollup["id"], &rollup["a"], &rollup["b"], &rollup["v"]], [&id, &json!(116), &json!(120), &json!(120)]);
 }

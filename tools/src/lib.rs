@@ -3,6 +3,7 @@
 //! The interface is the command line, which [`run`] runs. The hidden modules are public only for this repository's
 //! tests and benchmark, and change without notice.
 
+mod audit;
 mod cli;
 mod demo;
 mod follow;

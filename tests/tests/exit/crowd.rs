@@ -60,7 +60,7 @@ async fn each_rollup_is_proved_once_the_shared_block_is_final() {
             checkpoint: BlockId { number: parent.number, hash: parent.hash },
         };
         let handle = RollupHandle { service, config, signer: signer.clone(), cores: vec![core], assign: false };
-        handle.register(1_000_000).await.unwrap();
+        handle.register(1_000_000, None).await.unwrap();
         let builder = Builder { config: handle.config, deployment: handle.service.deployment, signer: handle.signer };
         let work = builder.cut(&parent, &blocks, &CodeView::default()).unwrap().work(&builder.config);
         packages.push((builder.config.id(), work.item(&builder.deployment).unwrap(), work.extrinsics));

@@ -46,9 +46,9 @@ function callFor(verifier, trust, { block, address, account, slot, value, withdr
 async function judge(verifier, { trust, proof, measure }) {
   const [method, args] = callFor(verifier, trust, proof)
   try {
-    const answer = await method.staticCall(...args)
+    const result = await method.staticCall(...args)
     const receipt = measure ? await (await method.send(...args, { gasLimit: 5_000_000 })).wait() : undefined
-    return { outputRoot: proof.withdrawal ? answer : null, gas: receipt ? Number(receipt.gasUsed) : null }
+    return { outputRoot: proof.withdrawal ? result : null, gas: receipt ? Number(receipt.gasUsed) : null }
   } catch (error) {
     if (error.code !== 'CALL_EXCEPTION') throw error
     return { error: error.revert?.name ?? 'unnamed' }

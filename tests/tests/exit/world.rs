@@ -52,7 +52,7 @@ pub(crate) fn set_rollup(proof: &mut Value, window: u32) {
     proof["checkpoint"] = json!({ "number": 0, "hash": text([3; 32]) });
 }
 
-/// A proof, not yet tied to JAM, of each account and slot in a file of `eth_getProof` answers.
+/// A proof, not yet tied to JAM, of each account and slot in a file of `eth_getProof` responses.
 pub(crate) fn claims(path: &Path) -> Vec<Value> {
     let file = read_json(path);
     let rlp = bytes(&file["header"]);
@@ -64,26 +64,26 @@ pub(crate) fn claims(path: &Path) -> Vec<Value> {
     let or_empty = |hash: &Value, empty| if bytes(hash) == [0; 32] { text(empty) } else { hash.clone() };
 
     let mut proofs = Vec::new();
-    for answer in file["proofs"].as_array().unwrap() {
-        let nonce = answer["nonce"].as_str().unwrap().parse::<U256>().unwrap().to::<u64>();
-        let (balance, code_hash) = (word(&answer["balance"]), or_empty(&answer["codeHash"], EMPTY_CODE_HASH));
+    for response in file["proofs"].as_array().unwrap() {
+        let nonce = response["nonce"].as_str().unwrap().parse::<U256>().unwrap().to::<u64>();
+        let (balance, code_hash) = (word(&response["balance"]), or_empty(&response["codeHash"], EMPTY_CODE_HASH));
         let mut proof = json!({
             "version": 1,
             "service": SERVICE,
             "block": { "number": header.number, "hash": text(header.hash()), "stateRoot": text(header.state_root) },
-            "address": answer["address"].as_str().unwrap().to_lowercase(),
+            "address": response["address"].as_str().unwrap().to_lowercase(),
             "account": {
                 "exists": nonce > 0 || balance != text([0; 32]) || code_hash != text(EMPTY_CODE_HASH),
                 "nonce": nonce,
                 "balance": balance,
-                "storageRoot": or_empty(&answer["storageHash"], EMPTY_ROOT),
+                "storageRoot": or_empty(&response["storageHash"], EMPTY_ROOT),
                 "codeHash": code_hash,
             },
-            "evidence": { "accountProof": hashed(&answer["accountProof"]), "storageProof": [] },
+            "evidence": { "accountProof": hashed(&response["accountProof"]), "storageProof": [] },
         });
         set_rollup(&mut proof, 8);
         proofs.push(proof.clone());
-        for slot in answer["storageProof"].as_array().unwrap() {
+        for slot in response["storageProof"].as_array().unwrap() {
             (proof["slot"], proof["value"]) = (word(&slot["key"]), word(&slot["value"]));
             proof["evidence"]["storageProof"] = hashed(&slot["proof"]).into();
             proofs.push(proof.clone());

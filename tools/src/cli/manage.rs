@@ -17,8 +17,8 @@ use super::{
 use crate::{
     failure::{Context, Result, bail},
     jam::{Access, Jam},
-    rollup::{CloseRequest, ModeName, RollupHandle, first_block},
-    source::{self, Head},
+    rollup::{CloseRequest, ModeName, RollupHandle},
+    source,
 };
 
 /// Create the service, and a host for its authorizer, on a JAM node
@@ -73,16 +73,16 @@ pub(super) async fn register(args: Register) -> Result<ExitCode> {
     let service = args.target.open(Access::Create).await?;
     let (sender, options) = (args.sender.sender(&service.jam, 1)?, args.config.options(None));
     let handle = match args.successor_of {
-        Some(id) => RollupHandle::successor(&service, &sender, &options, &id.0).await?,
+        Some(id) => {
+            let handle = RollupHandle::successor(&service, &sender, &options, &id.0).await?;
+            handle.register(args.amount, None).await?;
+            handle
+        }
         None => {
             let source = source::open(&args.sources, &args.rpc.options()).await?;
-            let (chain, first) =
-                (options.chain(source.chain_id())?, first_block(&*source, args.from, Head::Safe).await?);
-            let handle =
-                RollupHandle::create(&service, &sender, &options, &chain, &*source, first..=first, |_| {}).await?;
-            if source.is_node() && args.from.is_none() {
-                handle.check_checkpoint(&*source, Head::Safe).await?;
-            } else if source.is_node() && source.head(Head::Safe).await?.number < handle.config.checkpoint.number {
+            let (handle, is_unsafe) =
+                RollupHandle::register_new(&service, &sender, &options, &*source, args.from, args.amount).await?;
+            if is_unsafe {
                 note(
                     "Warning: the checkpoint is past the node's safe head. If it is reorganised, the rollup is of no use.",
                 );
@@ -90,7 +90,6 @@ pub(super) async fn register(args: Register) -> Result<ExitCode> {
             handle
         }
     };
-    handle.register(args.amount).await?;
     service.jam.commit()?;
     note(format_args!(
         "A verdict in this mode does not establish {}.",

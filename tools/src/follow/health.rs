@@ -17,8 +17,10 @@ pub(super) struct Health(Mutex<State>);
 struct State {
     last_step: Option<Instant>,
     stall: Option<Stall>,
-    /// A node's error, or what the daemon is waiting for. It stays while the daemon retries.
-    problem: Option<String>,
+    /// The last error. It stays while the daemon retries, until there is progress.
+    error: Option<String>,
+    /// What the daemon is waiting for, if that should not take long.
+    waiting: Option<String>,
 }
 
 impl Health {
@@ -27,14 +29,19 @@ impl Health {
         (state.last_step, state.stall) = (Some(Instant::now()), stall);
     }
 
-    pub(super) fn set_problem(&self, problem: Option<String>) {
-        self.lock().problem = problem;
+    pub(super) fn set_error(&self, error: Option<String>) {
+        self.lock().error = error;
+    }
+
+    pub(super) fn set_waiting(&self, reason: Option<String>) {
+        self.lock().waiting = reason;
     }
 
     /// What is wrong, if anything.
     pub(super) fn problem(&self) -> Option<String> {
         let state = self.lock();
-        state.problem.clone().or(state.stall.map(|stall| stall.to_string())).or_else(|| match state.last_step {
+        let known = state.error.clone().or(state.waiting.clone()).or(state.stall.map(|stall| stall.to_string()));
+        known.or_else(|| match state.last_step {
             None => Some("starting".into()),
             Some(at) => (at.elapsed() > MAX_SILENCE).then(|| format!("no step for {} s", at.elapsed().as_secs())),
         })

@@ -15,7 +15,7 @@ use tracing::{info, warn};
 use watcher::Watcher;
 
 use crate::{
-    failure::{Result, ensure},
+    failure::{ErrorKind, Result, ensure},
     jam::Service,
     operator::{Operator, Settings},
     rollup::{ModeChoice, ModeName, RollupHandle, RollupOptions, Sender, first_block},
@@ -65,10 +65,14 @@ pub(crate) async fn follow(request: &Request, connect: impl AsyncFn() -> Result<
             (false, Some(_)) => JamState::RemoteAndKnown,
         };
         let Some(pause) = backoff.pause(failure.kind, jam) else { return Err(failure) };
+        // A new connection may reach another backend.
+        if failure.kind == ErrorKind::Reorganisation {
+            daemon.watcher = None;
+        }
         let (kind, retry_ms) = (failure.kind.name(), pause.as_millis() as u64);
         warn!(error = failure.message, kind, block = failure.block, retry_ms, "interrupted");
         monitor.metrics.interrupted(kind);
-        monitor.health.set_problem(Some(failure.message));
+        monitor.health.set_error(Some(failure.message));
         tokio::time::sleep(pause).await;
     }
 }
@@ -100,7 +104,7 @@ impl Daemon<'_> {
             }
             None => {
                 let handle = find_or_create(request, service, sender, watcher).await?;
-                let rollup = handle.register(0).await?;
+                let rollup = handle.register(0, Some((&*watcher.source(), request.head))).await?;
                 let (chain, mode) = (handle.config.chain_id, ModeName::of(&handle.config.mode).as_str());
                 let slot = service.jam.node.finalized_block().await?.slot;
                 info!(rollup = %Hex(handle.id()), chain, mode, validated = rollup.validated.number, slot, "following");
@@ -128,7 +132,7 @@ impl Daemon<'_> {
     }
 }
 
-/// The rollup that exists, or a new one whose checkpoint leads to the head.
+/// The rollup that exists, or else a new one.
 async fn find_or_create(
     Request { options, from, head, .. }: &Request,
     service: &Service,
@@ -145,8 +149,12 @@ async fn find_or_create(
     ensure!(is_repeatable, Usage, "with --jam, give --rollup, or --from for a new rollup");
     let first = first_block(&*source, *from, *head).await?;
     watcher.wait_for_head(first.max(1)).await?;
+    if service.jam.local().is_none()
+        && let Some(handle) =
+            RollupHandle::find_by_first_block(service, sender, options, &chain, &*source, first).await?
+    {
+        return Ok(handle);
+    }
     let on_mode = |choice: &ModeChoice| info!(offer = choice.capabilities.description, "asked the rollup's node");
-    let handle = RollupHandle::create(service, sender, options, &chain, &*source, first..=first, on_mode).await?;
-    handle.check_checkpoint(&*source, *head).await?;
-    Ok(handle)
+    RollupHandle::create(service, sender, options, &chain, &*source, first..=first, on_mode).await
 }

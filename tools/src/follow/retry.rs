@@ -7,7 +7,7 @@ use crate::failure::ErrorKind;
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 /// A load balancer may show another fork for a moment, so a reorganisation counts once it is seen this often in a row.
-const REORGANISATION_SIGHTINGS: u32 = 4;
+const REORGANISATION_SIGHTINGS: u32 = 5;
 
 /// What is known of the JAM chain when a failure occurs.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -57,8 +57,8 @@ mod tests {
     fn a_reorganisation_must_be_seen_several_times_in_a_row() {
         let mut backoff = Backoff::default();
         let mut goes_on = |kind| backoff.pause(kind, Embedded).is_some();
-        assert!([Reorganisation, Reorganisation, Reorganisation, Behind].map(&mut goes_on) == [true; 4]);
-        assert_eq!([Reorganisation; 4].map(goes_on), [true, true, true, false]);
+        assert!([Reorganisation; 4].into_iter().chain([Behind]).all(&mut goes_on));
+        assert_eq!([Reorganisation; 5].map(goes_on), [true, true, true, true, false]);
     }
 
     #[test]

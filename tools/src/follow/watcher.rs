@@ -13,6 +13,9 @@ use crate::{
     source::Source,
 };
 
+/// JAM blocks after which work that is still in flight counts as stuck. A package takes a few, and its audit some more.
+const MAX_BUSY_STEPS: u32 = 50;
+
 pub(super) struct Watcher<'a> {
     request: &'a Request,
     monitor: &'a Monitor,
@@ -21,12 +24,14 @@ pub(super) struct Watcher<'a> {
     stall: Option<Stall>,
     /// The block that the head was last said to be below.
     awaited: Option<u64>,
+    /// Steps since a block was last validated, or nothing was in flight.
+    busy_steps: u32,
     progressed: bool,
 }
 
 impl<'a> Watcher<'a> {
     pub(super) fn new(request: &'a Request, monitor: &'a Monitor, source: Arc<dyn Source>) -> Self {
-        Self { request, monitor, source, head: 0, stall: None, awaited: None, progressed: false }
+        Self { request, monitor, source, head: 0, stall: None, awaited: None, busy_steps: 0, progressed: false }
     }
 
     pub(super) fn source(&self) -> Arc<dyn Source> {
@@ -44,6 +49,7 @@ impl<'a> Watcher<'a> {
             self.report_waiting(number, "the first to validate");
             tokio::time::sleep(self.request.poll).await;
         }
+        self.stop_waiting();
         Ok(())
     }
 
@@ -59,7 +65,19 @@ impl<'a> Watcher<'a> {
         if self.awaited.replace(block) != Some(block) {
             warn!(reason, head, block, "waiting");
         }
-        self.monitor.health.set_problem(Some(reason));
+        // The node has responded, so this replaces any error.
+        self.monitor.health.set_error(None);
+        self.monitor.health.set_waiting(Some(reason));
+    }
+
+    fn stop_waiting(&mut self) {
+        (self.awaited, self.busy_steps) = (None, 0);
+        self.monitor.health.set_waiting(None);
+    }
+
+    fn note_progress(&mut self) {
+        self.progressed = true;
+        self.monitor.health.set_error(None);
     }
 
     fn last(&self) -> u64 {
@@ -88,8 +106,8 @@ impl Observer for Watcher<'_> {
                     "package accumulated"
                 );
                 if validated > 0 {
-                    self.progressed = true;
-                    self.monitor.health.set_problem(None);
+                    self.note_progress();
+                    self.stop_waiting();
                 }
             }
             Event::Resend { from, reason } => warn!(from, reason, "sending again"),
@@ -101,6 +119,13 @@ impl Observer for Watcher<'_> {
     fn observed(&mut self, rollup: &Rollup) {
         self.monitor.metrics.observe(rollup);
         self.monitor.health.step(rollup.stall);
+        self.busy_steps = self.busy_steps.saturating_add(1);
+        if self.busy_steps == MAX_BUSY_STEPS {
+            let reason =
+                format!("JAM has not finalized the packages or preimages in flight for {MAX_BUSY_STEPS} blocks");
+            warn!(reason, "waiting");
+            self.monitor.health.set_waiting(Some(reason));
+        }
         if std::mem::replace(&mut self.stall, rollup.stall) != rollup.stall {
             rollup.stall.inspect(|stall| warn!(%stall, balance = rollup.balance, "stalled"));
         }
@@ -111,11 +136,13 @@ impl Observer for Watcher<'_> {
             return Ok(ControlFlow::Break(()));
         }
         if self.head < rollup.validated.number {
+            self.busy_steps = 0;
             self.report_waiting(rollup.validated.number, "which is validated");
         } else {
-            self.awaited = None;
-            self.progressed |= self.head == rollup.validated.number;
-            self.monitor.health.set_problem(None);
+            self.stop_waiting();
+        }
+        if self.head == rollup.validated.number {
+            self.note_progress();
         }
         tokio::time::sleep(self.request.poll).await;
         Ok(ControlFlow::Continue(()))

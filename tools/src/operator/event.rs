@@ -14,7 +14,7 @@ pub enum Event {
     Slot { slot: Slot, rollup: Option<Box<Rollup>>, accumulate_gas: u64 },
     /// A package with blocks was refined and accumulated.
     Package(Box<AccumulatedPackage>),
-    /// Packages were lost or not accepted, and their blocks will be sent again.
+    /// Packages were lost or not accepted, and the work from this block on will be sent again.
     Resend { from: u64, reason: String },
 }
 

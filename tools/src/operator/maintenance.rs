@@ -5,7 +5,7 @@
 
 use jam_rollup_service::wire::Action;
 
-use super::Snapshot;
+use super::{Event, Snapshot};
 use crate::{
     failure::Result,
     jam::tracker::{PackageId, Status, Tracker},
@@ -21,13 +21,18 @@ impl MaintenanceLane {
         self.in_flight.is_none()
     }
 
-    pub(super) async fn poll(&mut self, snapshot: &Snapshot<'_>, tracker: &mut Tracker) -> Result<()> {
-        if let Some(id) = self.in_flight
-            && !matches!(tracker.poll(id, snapshot.storage.at).await?, Status::Pending)
-        {
-            self.in_flight = None;
-        }
-        Ok(())
+    pub(super) async fn poll(&mut self, snapshot: &Snapshot<'_>, tracker: &mut Tracker) -> Result<Option<Event>> {
+        let Some(id) = self.in_flight else { return Ok(None) };
+        let event = match tracker.poll(id, snapshot.storage.at).await? {
+            Status::Pending => return Ok(None),
+            Status::Ready(_) => None,
+            Status::Lost(reason) => Some(Event::Resend {
+                from: snapshot.rollup.available + 1,
+                reason: format!("a maintenance package was lost: {reason}"),
+            }),
+        };
+        self.in_flight = None;
+        Ok(event)
     }
 
     /// Sends a package if it would change anything.

@@ -69,10 +69,11 @@ impl Operator {
         })
     }
 
-    /// Takes over from an operator of the same rollup whose connection failed. The code cache's rate limit is the one
-    /// thing that the chain does not record.
+    /// Takes over from an operator of the same rollup that failed. It keeps what the chain does not record: the code
+    /// cache's rate limit, and the preimages that are yet to be supplied.
     pub fn take_over_from(&mut self, earlier: Self) {
         self.blocks.take_over_from(earlier.blocks);
+        self.preimages.take_over_from(earlier.preimages);
     }
 
     /// Also reports the JAM blocks since this earlier one, such as those of the registration.
@@ -134,7 +135,7 @@ impl Operator {
     async fn observe(&mut self, snapshot: &Snapshot<'_>) -> Result<Vec<Event>> {
         let mut events = self.slots.report(snapshot).await?;
         events.extend(self.blocks.poll(snapshot, &mut self.tracker, &mut self.preimages).await?);
-        self.maintenance.poll(snapshot, &mut self.tracker).await?;
+        events.extend(self.maintenance.poll(snapshot, &mut self.tracker).await?);
         Ok(events)
     }
 

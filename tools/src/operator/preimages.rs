@@ -41,6 +41,10 @@ impl PreimageSupplier {
         Self { source, blocks: BTreeMap::new(), code: HashMap::new() }
     }
 
+    pub(super) fn take_over_from(&mut self, earlier: Self) {
+        (self.blocks, self.code) = (earlier.blocks, earlier.code);
+    }
+
     pub(super) fn add_block(&mut self, number: u64, preimages: Vec<Bytes>) {
         let wanted = preimages.into_iter().map(|bytes| Solicited { key: Preimage::of(&bytes), bytes, sent_at: None });
         self.blocks.insert(number, wanted.collect());

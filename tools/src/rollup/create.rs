@@ -9,12 +9,11 @@ use jam_rollup_service::{
     wire::{BlockId, Config, Mode},
 };
 
-use super::{Chain, ModeName, RollupHandle, RollupOptions, Sender};
+use super::{Chain, ModeName, RollupHandle, RollupOptions, Sender, first_block};
 use crate::{
     failure::{Context, ErrorKind, Failure, Result, ensure},
     jam::Service,
-    source::{BlockData, Capabilities, Head, Source},
-    text::Hex,
+    source::{BlockData, Capabilities, Head, RollupBlock, Source},
 };
 
 /// The mode for some blocks of a source.
@@ -66,23 +65,53 @@ impl RollupHandle {
         let choice = ModeChoice::new(options, chain, source, blocks.clone()).await?;
         on_mode(&choice);
         let mut config = options.configure(chain, choice.mode, &signer, BlockId { number: 0, hash: [0; 32] });
-        config.checkpoint = checkpoint(source, *blocks.start(), &BlockData::for_rollup(&config)).await?;
+        config.checkpoint = match *blocks.start() {
+            0 => {
+                let missing = || Failure::new(ErrorKind::Gap, "block 0 is missing").at(0);
+                BlockId { number: 0, hash: source.hash_at(0).await?.ok_or_else(missing)?.0 }
+            }
+            // Reading all its data shows whether the source can serve the rollup.
+            first => checkpoint(&source.block(first, &BlockData::for_rollup(&config)).await?)?,
+        };
         Ok(Self::new(service, sender, signer, config))
     }
 
-    /// Fails unless the checkpoint leads by hash to this head of the source.
-    pub(crate) async fn check_checkpoint(&self, source: &dyn Source, head: Head) -> Result<()> {
-        let (BlockId { number, hash }, tag) = (self.config.checkpoint, head.tag());
-        let head = source.head(head).await?;
-        let cause = if head.number < number {
-            format!("is past the node's {tag} head, block {}", head.number)
-        } else if source.ancestor(head, number).await? != hash {
-            format!("does not lead to the node's {tag} head")
-        } else {
-            return Ok(());
-        };
-        let message = format!("the checkpoint, block {number} with hash {}, {cause}", Hex(hash));
-        Err(Failure::new(ErrorKind::Behind, message).at(number))
+    /// The rollup that [`Self::create`] gave an earlier run for this first block, in whichever mode it chose. The node
+    /// may have pruned that block's state since.
+    pub(crate) async fn find_by_first_block(
+        service: &Service,
+        sender: &Sender,
+        options: &RollupOptions,
+        chain: &Chain,
+        source: &dyn Source,
+        first: u64,
+    ) -> Result<Option<Self>> {
+        let signer = sender.signer(service, None).await?;
+        let checkpoint = checkpoint(&source.bare_block(first, false).await?)?;
+        for can_execute in [true, false] {
+            let config = options.configure(chain, options.choose_mode(chain, can_execute)?, &signer, checkpoint);
+            if service.finalized().await?.registered(&config.id()).await?.is_some() {
+                return Ok(Some(Self::new(service, sender, signer, config)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Registers a new rollup that starts at `from`, or else at the first file or a node's safe head. Also tells
+    /// whether `from` has put its checkpoint past that head.
+    pub(crate) async fn register_new(
+        service: &Service,
+        sender: &Sender,
+        options: &RollupOptions,
+        source: &dyn Source,
+        from: Option<u64>,
+        spare: u64,
+    ) -> Result<(Self, bool)> {
+        let (chain, first) = (options.chain(source.chain_id())?, first_block(source, from, Head::Safe).await?);
+        let is_unsafe = source.is_node() && source.head(Head::Safe).await?.number < first.saturating_sub(1);
+        let handle = Self::create(service, sender, options, &chain, source, first..=first, |_| {}).await?;
+        handle.register(spare, (source.is_node() && from.is_none()).then_some((source, Head::Safe))).await?;
+        Ok((handle, is_unsafe))
     }
 
     /// A new rollup that starts after the last block of another, with the same configuration unless the options differ.
@@ -104,13 +133,11 @@ impl RollupHandle {
     }
 }
 
-/// The parent of block `first`, or block 0 itself. Reading `data` shows early whether the source can serve the rollup.
-async fn checkpoint(source: &dyn Source, first: u64, data: &BlockData) -> Result<BlockId> {
-    if first == 0 {
-        let missing = || Failure::new(ErrorKind::Gap, "block 0 is missing").at(0);
-        return Ok(BlockId { number: 0, hash: source.hash_at(0).await?.ok_or_else(missing)?.0 });
+/// The parent of a rollup's first block, or block 0 itself.
+fn checkpoint(block: &RollupBlock) -> Result<BlockId> {
+    if block.number == 0 {
+        return Ok(BlockId { number: 0, hash: block.hash.0 });
     }
-    let block = source.block(first, data).await?;
     let stated = Header::decode(&block.header).with_context(|| format!("{}: block {}", block.origin, block.number))?;
     // If the parent's header is given, that is the parent, and the service says whether the block follows it.
     let hash = block.parent_header.as_ref().map_or(*stated.parent_hash, |header| keccak256(header));

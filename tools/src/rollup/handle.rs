@@ -3,18 +3,20 @@
 use jam_rollup_authorizer::{SigningKey, address};
 use jam_rollup_service::{
     Hash, storage_deposit,
-    wire::{Account, Action, Config, Outcome, Rollup, Versioned},
+    wire::{Account, Action, BlockId, Config, Outcome, Rollup, Versioned},
 };
 use jam_types::CoreIndex;
 
 use super::{Chain, RollupOptions};
 use crate::{
-    failure::{Context, Result, bail},
+    failure::{Context, ErrorKind, Failure, Result, bail},
     jam::{
         Authorization, Service, Signer, Work, outcome,
         tracker::{Submission, Tracker},
     },
     key,
+    source::{Head, Source},
+    text::Hex,
 };
 
 /// Who sends packages, and to which cores.
@@ -96,8 +98,8 @@ impl RollupHandle {
     }
 
     /// Authorizes the cores and registers the rollup, unless that is done. First it pays whatever the balance lacks of
-    /// the registration's storage deposit plus `spare`.
-    pub async fn register(&self, spare: u64) -> Result<Rollup> {
+    /// the registration's storage deposit plus `spare`. With a `head`, the checkpoint must lead to that.
+    pub async fn register(&self, spare: u64, head: Option<(&dyn Source, Head)>) -> Result<Rollup> {
         let (service, id) = (&self.service, self.id());
         self.authorize().await?;
         let rollup = match service.finalized().await?.account(&id).await? {
@@ -106,13 +108,32 @@ impl RollupHandle {
                 let balance = account.map_or(0, |account| account.balance());
                 let wanted = storage_deposit::registration(self.config.to_bytes().len()).saturating_add(spare);
                 if balance < wanted {
+                    self.check_checkpoint(head).await?;
                     service.fund(&id, wanted - balance).await?;
                 }
+                // The head may have moved back while the payment was in flight.
+                self.check_checkpoint(head).await?;
                 self.perform(Action::Register).await?
             }
         };
         service.set_rollup_of_chain(self.config.chain_id, &id);
         Ok(rollup)
+    }
+
+    /// Fails unless the checkpoint leads by hash to this head of the source.
+    async fn check_checkpoint(&self, head: Option<(&dyn Source, Head)>) -> Result<()> {
+        let Some((source, head)) = head else { return Ok(()) };
+        let (BlockId { number, hash }, tag) = (self.config.checkpoint, head.tag());
+        let head = source.head(head).await?;
+        let cause = if head.number < number {
+            format!("is past the node's {tag} head, block {}", head.number)
+        } else if source.ancestor(head, number).await? != hash {
+            format!("does not lead to the node's {tag} head")
+        } else {
+            return Ok(());
+        };
+        let message = format!("the checkpoint, block {number} with hash {}, {cause}", Hex(hash));
+        Err(Failure::new(ErrorKind::Behind, message).at(number))
     }
 
     /// Puts the authorizer into the cores' queues, if the sender asked for that.

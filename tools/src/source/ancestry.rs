@@ -16,7 +16,7 @@ const STRIDE: u64 = 1024;
 /// How many headers are read at once.
 const CHUNK: u64 = 256;
 
-/// A block's hash and its parent's, as the node states them.
+/// A header's hash, and the parent hash in it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Link {
     pub(super) hash: B256,

@@ -71,17 +71,14 @@ impl Run<'_> {
 
         let (handle, validated, blocks) = match RollupHandle::find(self.service, sender, options, &chain).await? {
             Some(handle) => {
-                let validated = self.take_up(&handle.config).await?;
+                let validated = self.read_rollup(&handle.config).await?;
                 (handle, validated, self.range(validated).await?)
             }
             None => {
                 let blocks = self.range(None).await?;
                 let handle = self.create(&chain, blocks.clone()).await?;
                 // It may be registered all the same, as when a run is repeated on a remote node.
-                let validated = self.take_up(&handle.config).await?;
-                if let (None, Some(head)) = (validated, self.head()) {
-                    handle.check_checkpoint(&*self.source, head).await?;
-                }
+                let validated = self.read_rollup(&handle.config).await?;
                 (handle, validated, blocks)
             }
         };
@@ -105,7 +102,7 @@ impl Run<'_> {
     }
 
     /// Notes the rollup in the verdict. If it is registered, gives its newest validated block.
-    async fn take_up(&mut self, config: &Config) -> Result<Option<u64>> {
+    async fn read_rollup(&mut self, config: &Config) -> Result<Option<u64>> {
         let id = config.id();
         self.verdict.describe(self.service.deployment.service, config);
         let Some(rollup) = self.service.finalized().await?.registered(&id).await? else { return Ok(None) };
@@ -183,7 +180,7 @@ impl Run<'_> {
     async fn operate(&mut self, handle: RollupHandle, last: u64) -> Result<()> {
         let jam = &self.service.jam;
         let start = jam.node.finalized_block().await?;
-        let first = handle.register(0).await?.validated.number + 1;
+        let first = handle.register(0, self.head().map(|head| (&*self.source, head))).await?.validated.number + 1;
         self.new_blocks = Some((handle.id(), first));
         let export = self.request.export.as_deref().map(|folder| Export::new(folder, jam)).transpose()?;
         self.reporter.start(first..=last);

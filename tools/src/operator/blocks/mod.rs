@@ -208,6 +208,12 @@ impl BlockLane {
             // The next package was planned to follow all of this one's blocks.
             let is_last = draft.faulty || draft.blocks() < planned;
             self.admit_code(&mut draft, snapshot, preimages);
+            if self.settings.top_up {
+                self.top_up(draft.storage_deposit, snapshot).await?;
+            }
+            if !self.still_leads_to_head(&parent, draft.blocks()).await {
+                break;
+            }
             self.submit(draft, parent, core, snapshot, tracker).await?;
             if is_last {
                 break;
@@ -220,7 +226,9 @@ impl BlockLane {
     async fn next_chunks(&mut self, snapshot: &Snapshot<'_>, tip: &Tip) -> Result<Vec<Chunk>> {
         let cores = snapshot.handle.cores.len();
         let packages = cores.min((cores * PACKAGES_PER_CORE).saturating_sub(self.in_flight.len()));
-        let limits = self.queue.limits(packages, MAX_BACKLOG.saturating_sub(tip.number - snapshot.rollup.available));
+        let limits = self
+            .queue
+            .limits(packages, MAX_BACKLOG.saturating_sub(tip.number.saturating_sub(snapshot.rollup.available)));
         self.queue.fill(limits).await;
         if let Some(head) = self.settings.head
             && !self.queue.leads_to(head, tip).await?
@@ -236,6 +244,18 @@ impl BlockLane {
         match self.queue.take_error() {
             Some(error) => Err(error.into()),
             None => Ok(self.queue.plan(limits)),
+        }
+    }
+
+    /// Building and paying take time, in which the head may have moved back.
+    async fn still_leads_to_head(&mut self, parent: &Tip, blocks: usize) -> bool {
+        let Some(head) = self.settings.head else { return true };
+        match self.queue.leads_to(head, parent).await {
+            Ok(leads) => leads && self.queue.len() >= blocks,
+            Err(failure) => {
+                self.stop(failure);
+                false
+            }
         }
     }
 
@@ -257,9 +277,6 @@ impl BlockLane {
         snapshot: &Snapshot<'_>,
         tracker: &mut Tracker,
     ) -> Result<()> {
-        if self.settings.top_up {
-            self.top_up(draft.storage_deposit, snapshot).await?;
-        }
         let after = self.in_flight.back().map(|(id, _)| *id);
         let mut import = None;
         if after.is_none()

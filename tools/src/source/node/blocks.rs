@@ -77,7 +77,7 @@ impl Node {
         if linked { Ok(headers) } else { Err(replaced()) }
     }
 
-    async fn header(&self, number: u64, response: &RawValue) -> Result<Header> {
+    pub(super) async fn header(&self, number: u64, response: &RawValue) -> Result<Header> {
         let block = Json::from(response).object()?;
         let header = match Header::from_fields(&block) {
             Ok(header) => header,

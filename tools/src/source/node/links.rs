@@ -18,16 +18,16 @@ impl Node {
         let call = |number| ("eth_getBlockByNumber", vec![quantity(number), false.into()]);
         let calls: Vec<_> = numbers.clone().map(call).collect();
         let responses = self.client.call_all(&calls, RetryPolicy::Standard).await?;
-        let link = |json: Json<'_>| {
-            if json.is_null() {
-                return Err(SourceError::new(
-                    ErrorKind::Behind,
-                    "the node does not have it, although its head is later",
-                ));
+        let mut links = Vec::new();
+        for (number, response) in numbers.zip(&responses) {
+            if Json::from(&**response).is_null() {
+                let cause = "the node does not have it, although its head is later";
+                return Err(SourceError::new(ErrorKind::Behind, cause).at(number));
             }
-            let block = json.object()?;
-            Ok(Link { hash: block.field("hash", Json::fixed)?, parent: block.field("parentHash", Json::fixed)? })
-        };
-        numbers.zip(&responses).map(|(number, it)| link(Json::from(&**it)).map_err(|error| error.at(number))).collect()
+            // This hashes the header, so that one damaged response cannot put a false parent into the cache.
+            let header = self.header(number, response).await.map_err(|error| error.at(number))?;
+            links.push(Link { hash: header.hash, parent: header.parent_hash });
+        }
+        Ok(links)
     }
 }

@@ -97,6 +97,10 @@ impl BlockQueue {
         self.blocks.front().map_or(self.next, |block| block.number)
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.blocks.len()
+    }
+
     /// Forgets what was read, and goes on from `next`.
     pub(super) fn rewind(&mut self, next: u64) {
         self.blocks.clear();
