@@ -1,7 +1,7 @@
 //! One pass over JSON text that builds nothing, and also works on text that is cut short.
 
 /// A call trace nests two levels for each of the EVM's 1,024 frames.
-const MAX_DEPTH: usize = 4096;
+pub(crate) const MAX_DEPTH: usize = 4096;
 /// Bounds what is allocated for text made of tiny values.
 const MAX_VALUES: usize = 4 << 20;
 
@@ -102,6 +102,19 @@ pub(crate) fn check_shape(text: &str) -> Result<(), ShapeError> {
     } else {
         Ok(())
     }
+}
+
+/// Names what a text starts with, for common mistakes that make it not JSON. It never quotes the text.
+pub(crate) fn other_format(text: &str) -> Option<&'static str> {
+    const STARTS: [(&str, &str); 6] = [
+        ("//", "found a comment"),
+        ("/*", "found a comment"),
+        ("```", "found a Markdown code fence"),
+        ("<", "found HTML or XML"),
+        ("HTTP/", "found HTTP headers"),
+        ("PK\x03\x04", "found a zip archive"),
+    ];
+    STARTS.iter().find(|(start, _)| text.trim_start().starts_with(start)).map(|&(_, name)| name)
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ mod follow;
 mod input;
 mod inspect;
 mod json_scan;
+mod number;
 mod record;
 mod report;
 mod runner;

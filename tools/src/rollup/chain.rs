@@ -1,12 +1,11 @@
-//! Which chain a rollup is of.
-
-use std::path::Path;
+//! Chooses a rollup's chain, from `--chain` and the source.
 
 use jam_rollup_op::ChainRules;
 
 use crate::{
     chains,
     failure::{ErrorKind, Failure, Result, bail},
+    number,
 };
 
 /// Chains that have a name, and no rules here: they are for `proofs` mode.
@@ -42,14 +41,13 @@ impl Chain {
 
     /// Reads a name, a chain id, or the path of a chain's configuration.
     pub(crate) fn parse(text: &str) -> Result<Self> {
-        let hex = text.strip_prefix("0x").or(text.strip_prefix("0X"));
-        let number = hex.map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16)).ok();
+        let number = number::parse(text).ok();
         let named = OTHER_CHAINS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text)).map(|&(_, id)| id);
         if let Some(id) = number.or(named) {
             return Ok(Self::by_id(id));
         }
         let chain = chains::resolve(text).map_err(|error| Failure::new(ErrorKind::Chain, error))?;
-        Ok(Self { id: chain.id, rules: Some(chain.rules), from_file: Path::new(text).exists() })
+        Ok(Self { id: chain.id, rules: Some(chain.rules), from_file: chains::by_name(text).is_none() })
     }
 
     fn by_id(id: u64) -> Self {

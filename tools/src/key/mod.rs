@@ -1,10 +1,17 @@
 //! The operator's key. It is read from a file or the environment, never from an argument.
 
-use std::{env, fs, path::Path};
+mod keystore;
+#[cfg(test)]
+mod tests;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use std::{env, path::Path};
+
+use anyhow::{Context, Result};
 use jam_rollup_authorizer::SigningKey;
 use jam_rollup_crypto::keccak256;
+use keystore::Keystore;
+
+use crate::input::read_text;
 
 /// Holds the secret key, in hex.
 pub const KEY_VARIABLE: &str = "JAM_ROLLUP_KEY";
@@ -33,13 +40,11 @@ pub fn public_test_key() -> SigningKey {
 }
 
 fn from_keystore(path: &Path) -> Result<SigningKey> {
-    ensure!(fs::metadata(path)?.len() <= MAX_KEYSTORE_BYTES, "it is larger than {MAX_KEYSTORE_BYTES} bytes");
-    let password = env::var(PASSWORD_VARIABLE).map_err(|_| anyhow!("set {PASSWORD_VARIABLE} to its password"))?;
-    let bytes = eth_keystore::decrypt_key(path, password).map_err(|error| match error {
-        eth_keystore::KeystoreError::MacMismatch => anyhow!("{PASSWORD_VARIABLE} is not its password"),
-        _ => anyhow!("it is not a version 3 Ethereum keystore"),
-    })?;
-    parse(&bytes).context("it does not hold a secp256k1 key")
+    let keystore = Keystore::parse(&read_text(path, MAX_KEYSTORE_BYTES)?)?;
+    let password =
+        env::var_os(PASSWORD_VARIABLE).with_context(|| format!("set {PASSWORD_VARIABLE} to its password"))?;
+    let key = keystore.decrypt(password.as_encoded_bytes())?;
+    key.with_context(|| format!("{PASSWORD_VARIABLE} is not its password, or the file is damaged"))
 }
 
 fn parse(bytes: &[u8]) -> Option<SigningKey> {

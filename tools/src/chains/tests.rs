@@ -1,0 +1,145 @@
+use super::*;
+use serde_json::{Value, json};
+
+fn parse(config: Value) -> Result<Chain, ConfigError> {
+    from_json(config.to_string().as_bytes())
+}
+
+#[test]
+fn built_in_chains_match_the_registry() {
+    let Some(path) = testkit::shared("rollup/data/chains.json") else { return };
+    let registry: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+    for chain in built_in() {
+        let entry = &registry[&chain.name];
+        let mut config = json!({ "l2_chain_id": entry["chainId"], "block_time": entry["blockTime"] });
+        for (fork, time) in entry["forkTimes"].as_object().unwrap() {
+            config[format!("{fork}_time")] = time.clone();
+        }
+        assert_eq!(parse(config).unwrap(), chain);
+        assert_eq!(serde_json::to_value(chain.rules.eip1559).unwrap(), entry["eip1559"]);
+        assert_eq!(resolve(&chain.name.to_uppercase()).unwrap(), chain);
+        assert_eq!(resolve(&chain.id.to_string()).unwrap(), chain);
+    }
+}
+
+#[test]
+fn reads_a_real_file_however_it_was_saved() {
+    let Some(path) = testkit::shared("rollup/data/celo-sepolia.rollup.json") else { return };
+    let chain = resolve(path.to_str().unwrap()).unwrap();
+    assert_eq!((chain.id, chain.rules.block_time, chain.rules.unsupported), (11142220, 1, None));
+    assert_eq!(chain.rules.eip1559, Some(Eip1559 { elasticity: 5, denominator: 400, denominator_canyon: 250 }));
+    assert_eq!(chain.rules.fork_at(1773749036), Ok(Fork::Isthmus));
+    assert_eq!(chain.rules.fork_at(1773749037), Ok(Fork::Jovian));
+
+    let text = std::fs::read_to_string(path).unwrap().replace('\n', "\r\n");
+    let response = format!("\u{feff}{{\"jsonrpc\":\"2.0\",\"id\":1,\"result\":{text}}}");
+    assert_eq!(from_json(response.as_bytes()).unwrap(), chain);
+}
+
+#[test]
+fn the_first_fork_that_we_lack_is_named() {
+    let mut config = json!({
+        "l2_chain_id": 7, "block_time": 2, "regolith_time": 0, "delta_time": 1,
+        "interop_time": null, "later_time": 90, "lagoon_time": 80,
+    });
+    let rules = parse(config.clone()).unwrap().rules;
+    assert_eq!((rules.fork_at(79), rules.fork_at(80)), (Ok(Fork::Regolith), Err(ForkName::new("lagoon"))));
+    assert_eq!(rules.eip1559, None);
+    config["base"] = json!({ "azul": 70 });
+    assert_eq!(parse(config).unwrap().rules.fork_at(80), Err(ForkName::new("azul")));
+}
+
+#[test]
+fn errors_name_the_cause() {
+    for (config, cause) in [
+        (json!({ "block_time": 2 }), "`l2_chain_id` is missing"),
+        (json!({ "l2_chain_id": 7, "block_time": 0 }), "`block_time` is not"),
+        (json!({ "l2_chain_id": 7, "block_time": 2, "regolith_time": -1 }), "`regolith_time` is not"),
+        (json!({ "l2_chain_id": 7, "block_time": 2, "ecotone_time": 5 }), "ecotone is scheduled, but canyon"),
+        (json!({ "l2_chain_id": 9007199254740993.0, "block_time": 2 }), "may have been rounded"),
+        (json!({ "l2_chain_id": "nowhere", "block_time": 2 }), "the name `nowhere`"),
+        (json!({ "jsonrpc": "2.0", "error": { "message": "no such method" } }), "error response: no such method"),
+        (json!({ "l2_chain_id": 7, "block_time": 2, "chain_op_config": {} }), "`eip1559Denominator` is missing"),
+    ] {
+        let error = parse(config).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+    assert!(resolve("optimsm").unwrap_err().to_string().contains("op-mainnet, base"));
+}
+
+const MAINNET_FORKS: [&str; 8] = ["canyon", "ecotone", "fjord", "granite", "holocene", "isthmus", "jovian", "karst"];
+
+/// The lines of a TOML table with OP Mainnet's first `count` forks after Regolith.
+fn fork_lines(count: usize) -> String {
+    let forks = MAINNET_FORKS.iter().zip(&MAINNET[1..]).take(count);
+    forks.map(|(name, time)| format!("{name}_time = {time} # a date\n")).collect()
+}
+
+fn parse_toml(text: &str) -> Result<Chain, ConfigError> {
+    super::parse(text, || Ok(None))
+}
+
+#[test]
+fn the_registrys_file_and_konas_give_the_built_in_rules() {
+    let toml = format!(
+        "name = 'OP'\nsuperchain_time = 0\nchain_id = 10\nblock_time = 2\n[hardforks]\n{}delta_time = 1_708_560_000\n\
+         keep_karst_upgrade_gas = true\n[optimism]\neip1559_elasticity = 6\neip1559_denominator = 50\n\
+         eip1559_denominator_canyon = 250\n[genesis]\nl2_time = 1686068903\n[genesis.l1]\nnumber = 1",
+        fork_lines(8)
+    );
+    assert_eq!(parse_toml(&toml).ok(), by_id(10));
+    assert_eq!(parse_toml(&toml.replace("= 250", "= 2.5e2").replace("= 10\n", "= 0xa\n")).ok(), by_id(10));
+    assert_eq!(parse_toml(&toml.replace('\n', "\r").replace(" =", "\u{a0}=")).ok(), by_id(10));
+    assert!(parse_toml(" ").unwrap_err().to_string().contains("empty"));
+    assert!(parse_toml(&toml.replace("= 250", "= 250.00000000000000000001")).is_err());
+
+    let mut kona = json!({ "l2_chain_id": "optimism", "block_time": 2.0, "genesis": { "l2_time": 1686068903 } });
+    for (name, &time) in MAINNET_FORKS.iter().zip(&MAINNET[1..]) {
+        kona[format!("{name}_time")] = (time as f64).into();
+    }
+    // Regolith is active from genesis, not from Canyon as kona itself would have it.
+    assert_eq!(parse(kona.clone()).ok(), by_id(10));
+    for (name, id) in [("base-sepolia", 84532), ("optimism_sepolia", 11155420), ("celo-sepolia", 11142220)] {
+        kona["l2_chain_id"] = name.into();
+        assert_eq!(parse(kona.clone()).unwrap().id, id);
+    }
+}
+
+#[test]
+fn fork_times_are_inherited_as_in_the_registry() {
+    let folder = tempfile::tempdir().unwrap();
+    let read = |text: String| {
+        let path = folder.path().join("chain.toml");
+        std::fs::write(&path, format!("chain_id = 7\nblock_time = 2\n{text}")).unwrap();
+        from_file(&path).map(|chain| chain.rules.forks.iter().map(|(_, time)| time).collect::<Vec<_>>())
+    };
+    let error = read(format!("superchain_time = 0\n{}", fork_lines(1))).unwrap_err().to_string();
+    assert!(error.contains("superchain.toml"), "{error}");
+
+    std::fs::write(folder.path().join("superchain.toml"), format!("[hardforks]\n{}", fork_lines(3))).unwrap();
+    let [_, canyon, ecotone, fjord, ..] = MAINNET;
+    assert_eq!(read("superchain_time = 0".into()).unwrap(), [0, canyon, ecotone, fjord]);
+    assert_eq!(read(format!("superchain_time = 0\ngenesis.l2_time = {ecotone}")).unwrap(), [0, 0, 0, fjord]);
+    assert_eq!(read("superchain_time = 0\ncanyon_time = 5".into()).unwrap(), [0, 5, ecotone, fjord]);
+    assert_eq!(read(format!("superchain_time = {}\ncanyon_time = 5", fjord + 1)).unwrap(), [0, 5]);
+    assert_eq!(read("[hardforks]\ncanyon_time = 5".into()).unwrap(), [0, 5]);
+}
+
+#[test]
+fn nothing_is_guessed() {
+    let rules = |mut config: Value| {
+        (config["l2_chain_id"], config["block_time"]) = (7.into(), 2.into());
+        parse(config).map(|chain| chain.rules)
+    };
+    assert_eq!(rules(json!({})).unwrap().fork_at(9), Ok(Fork::Bedrock));
+    assert_eq!(rules(json!({ "CanyonTime": 9 })).unwrap().fork_at(9), Ok(Fork::Canyon));
+    assert_eq!(rules(json!({ "isthmus_time": 0 })).unwrap().fork_at(0), Ok(Fork::Isthmus));
+    let before_genesis = json!({ "canyon_time": 5, "ecotone_time": 0, "genesis": { "l2_time": 5 } });
+    assert_eq!(rules(before_genesis).unwrap().fork_at(5), Ok(Fork::Ecotone));
+    assert!(rules(json!({ "canyon_time": 6, "ecotone_time": 0, "genesis": { "l2_time": 5 } })).is_err());
+    assert!(rules(json!({ "canyon_time": 6, "hardforks": { "canyon_time": 7 } })).is_err());
+
+    let fees = json!({ "eip1559Elasticity": 6, "eip1559Denominator": 50 });
+    assert_eq!(rules(json!({ "canyon_time": 5, "chain_op_config": fees })).unwrap().eip1559, None);
+    assert!(rules(json!({ "holocene_time": 0, "chain_op_config": fees })).unwrap().eip1559.is_some());
+}
