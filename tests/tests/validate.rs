@@ -177,12 +177,8 @@ fn absence_is_accepted_as_each_kind_of_node_writes_it() {
 #[test]
 fn a_body_that_does_not_match_its_header_is_invalid() {
     let Some(data) = testkit::shared("rollup/data/blocks") else { return };
-    let alterations: [fn(&mut Vec<Value>); 4] = [
-        |txs| txs[1]["value"] = "0x5".into(),
-        |txs| drop(txs.pop()),
-        |txs| txs.swap(1, 2),
-        |txs| txs.push(txs[1].clone()),
-    ];
+    let alterations: [fn(&mut Vec<Value>); 3] =
+        [|txs| drop(txs.pop()), |txs| txs.swap(1, 2), |txs| txs.push(txs[1].clone())];
     for (chain, number) in [("op-mainnet", 109279676), ("arbitrum-sepolia", 185232422)] {
         for alter in alterations {
             let (folder, path) = (tempdir().unwrap(), |number| data.join(format!("{chain}/{number}.json")));
@@ -192,6 +188,57 @@ fn a_body_that_does_not_match_its_header_is_invalid() {
             assert_fault(&verdict, "invalid", "body-mismatch", number, Some(number - 1));
         }
     }
+}
+
+#[test]
+fn a_transaction_that_lacks_its_stated_hash_gives_no_verdict() {
+    let Some(path) = testkit::shared("rollup/data/blocks/op-mainnet/109279676.json") else { return };
+    let (folder, mut block) = (tempdir().unwrap(), read_json(&path));
+    block["transactions"][1]["value"] = "0x5".into();
+    let verdict = validate("--chain 10", &[&write_json(&folder, "a.json", &block)]);
+    assert_fault(&verdict, "unusable", "hash-mismatch", 109279676, None);
+    assert!(verdict["fault"]["message"].as_str().unwrap().contains("transaction 1: "), "{verdict:#}");
+}
+
+#[test]
+fn bare_responses_are_judged_or_named() {
+    let (folder, rules) = (tempdir().unwrap(), fixture("demo/rollup.json"));
+    let read = |kind: &str, number: u64| read_json(&fixture(&format!("demo/{kind}/{number}.json.gz")));
+    for number in 1..=2 {
+        let mut file = read("witness", number);
+        write_json(&folder, &format!("w{}", 3 - number), &json!({ "id": 1, "result": file["witness"].take() }));
+        file["proofs"] = json!([]);
+        write_json(&folder, &format!("b{number}"), &file);
+    }
+    let mut proofs = read("proofs", 2)["proofs"].take();
+    write_json(&folder, "proofs", &proofs);
+    let originals = ["witness/1", "witness/2", "proofs/2"].map(|name| fixture(&format!("demo/{name}.json.gz")));
+    let verdict = validate("--chain {}", &[&rules, &folder.path()]);
+    assert_eq!(verdict, validate("--chain {}", &[&rules, &originals[0], &originals[1], &originals[2]]));
+    assert_eq!((&verdict["status"], &verdict["mode"]), (&json!("valid"), &json!("execute")));
+
+    proofs[0]["balance"] = "0x1".into();
+    write_json(&folder, "proofs", &proofs);
+    assert_fault(&validate("--chain {}", &[&rules, &folder.path()]), "invalid", "false-claim", 2, Some(1));
+    let ran = jam_rollup("validate --to 1 --chain {} {}", &[&rules, &folder.path()]);
+    assert!(
+        ran.code == 0 && ran.stderr.contains("outside the range") && ran.stderr.contains("proofs (item 1"),
+        "{ran:?}"
+    );
+
+    write_json(&folder, "proofs", &read("proofs", 3)["proofs"]);
+    let verdict = validate("--chain {}", &[&rules, &folder.path()]);
+    assert_eq!((&verdict["fault"]["kind"], &verdict["validated"]["last"]), (&json!("gap"), &json!(2)));
+}
+
+#[test]
+fn a_header_with_amsterdams_fields_validates_in_proofs_mode() {
+    let header = hex::decode(read_json(&fixture("demo/proofs/1.json.gz"))["header"].as_str().unwrap()).unwrap();
+    let mut longer = rlp::RlpStream::new_list(23);
+    longer.append_raw(rlp::Rlp::new(&header).data().unwrap(), 21).append(&&[7u8; 32][..]).append(&99u8);
+    let (folder, file) =
+        (tempdir().unwrap(), json!({ "chainId": 1, "header": hex::encode(longer.out()), "proofs": [] }));
+    assert_eq!(validate(HEADERS, &[&write_json(&folder, "1.json", &file)])["status"], "valid");
 }
 
 #[test]

@@ -52,7 +52,7 @@ pub enum ErrorKind {
     Malformed,
     /// A file or a response is over a limit on size or nesting.
     Limit,
-    /// A header does not hash to the hash stated with it.
+    /// A header or a transaction does not hash to the hash stated with it.
     HashMismatch,
     /// Two different blocks have one number, or two chains are named.
     Conflict,

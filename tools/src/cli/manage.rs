@@ -76,6 +76,7 @@ pub(super) async fn register(args: Register) -> Result<ExitCode> {
         Some(id) => RollupHandle::successor(&service, &sender, &options, &id.0).await?,
         None => {
             let source = source::open(&args.sources, &args.rpc.options()).await?;
+            source.notices().iter().for_each(note);
             let (chain, first) =
                 (options.chain(source.chain_id())?, first_block(&*source, args.from, Head::Safe).await?);
             RollupHandle::create(&service, &sender, &options, &chain, &*source, first..=first, |_| {}).await?

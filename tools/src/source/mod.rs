@@ -82,6 +82,11 @@ pub trait Source: Debug + Send + Sync {
     /// What the user should know although it is no error, such as files that were passed over.
     fn notices(&self) -> &[String];
 
+    /// Notices about input that a run over `blocks` leaves unchecked, if the rollup has the blocks up to `validated`.
+    fn unused_input(&self, _blocks: &RangeInclusive<u64>, _validated: u64) -> Vec<String> {
+        Vec::new()
+    }
+
     /// The blocks that the source has. For files this includes those that are missing or unreadable, so that asking
     /// for each in turn meets every error. For a node it is `1..=head`, read afresh.
     async fn range(&self, head: Head) -> Result<RangeInclusive<u64>, SourceError>;

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use super::{AccountProof, RollupBlock};
 
-/// Says which release wrote a file. The shapes are the public ones, so reading does not depend on it.
+/// The format's version. Readers ignore it, since they recognise files by their members.
 const VERSION: u32 = 1;
 
 impl RollupBlock {

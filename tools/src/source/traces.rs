@@ -23,7 +23,7 @@ pub struct TouchedKeys {
 pub fn touched_keys(paths: &[impl AsRef<Path>]) -> Result<TouchedKeys, SourceError> {
     let mut touched = Touched::default();
     for path in paths {
-        files::with_json(path.as_ref(), |json| {
+        files::for_each_value(path.as_ref(), |json| {
             touched.add(unwrap(json)).map_err(|error| error.within("not a trace of the prestate or of calls"))
         })?;
     }
@@ -31,16 +31,32 @@ pub fn touched_keys(paths: &[impl AsRef<Path>]) -> Result<TouchedKeys, SourceErr
     Ok(TouchedKeys { accounts, names_slots: !touched.calls_only })
 }
 
-/// A recording may keep the request or the receipts beside the response, and the response in its envelope.
+/// Strips the JSON-RPC envelope, and the request or receipts that a recording may keep beside it.
 fn unwrap(json: Json<'_>) -> Json<'_> {
-    ["response", "result", "traces"]
-        .iter()
-        .fold(json, |json, name| json.object().ok().and_then(|object| object.get(name)).unwrap_or(json))
+    ["response", "result", "traces"].iter().fold(json, |json, name| {
+        // An entry of `trace_block` has a `result` of its own.
+        let wrapper = json.object().ok().filter(|object| !object.has("action"));
+        wrapper.and_then(|object| object.get(name)).unwrap_or(json)
+    })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_trace_may_be_a_list_a_batch_or_json_lines() {
+        let call = |byte| format!(r#"{{"action": {{"to": "{}"}}, "result": {{}}}}"#, Address::repeat_byte(byte));
+        let response = |byte| format!(r#"{{"jsonrpc": "2.0", "id": 1, "result": [{}]}}"#, call(byte));
+        let file = tempfile::NamedTempFile::new().unwrap();
+        for (one, two) in [(call(1), call(2)), (response(1), response(2))] {
+            for text in [format!("[{one}, {two}]"), format!("{one}\n{two}\n")] {
+                std::fs::write(&file, text).unwrap();
+                let accounts = touched_keys(&[&file]).unwrap().accounts;
+                assert_eq!(accounts, [1, 2].map(|byte| (Address::repeat_byte(byte), Vec::new())));
+            }
+        }
+    }
 
     #[test]
     fn reads_every_recorded_trace() {

@@ -82,6 +82,8 @@ impl Run<'_> {
                 (handle, validated, blocks)
             }
         };
+        let unused = self.source.unused_input(&blocks, validated.unwrap_or(handle.config.checkpoint.number));
+        unused.iter().for_each(|notice| self.reporter.notice(notice));
         if let Some(validated) = validated {
             self.skip(&handle.config, &blocks, validated).await?;
             if *blocks.end() <= validated && handle.read().await?.available == validated {

@@ -19,6 +19,8 @@ pub(super) enum Form {
     /// A boolean that nodes leave out when it is false.
     Flag,
     Data,
+    /// Data that some nodes give under this other name.
+    DataOr(&'static str),
     /// Data that is empty if absent, like the recipient of a deployment.
     DataOrEmpty,
     /// A header's eight bytes of nonce, which some nodes write as a number.
@@ -29,17 +31,23 @@ pub(super) enum Form {
     ObjectList(&'static [Field]),
 }
 
+/// The name that the field has in this object.
+pub(super) fn name_in(object: &Object<'_>, &(name, form): &Field) -> &'static str {
+    match form {
+        Form::NumberOr(other) | Form::DataOr(other) if !object.has(name) && object.has(other) => other,
+        _ => name,
+    }
+}
+
 pub(super) fn append(stream: &mut RlpStream, object: &Object<'_>, fields: &[Field]) -> Result<()> {
     stream.begin_list(fields.len());
-    for &(name, form) in fields {
+    for field @ &(_, form) in fields {
+        let name = name_in(object, field);
         match form {
-            Form::Number => number(stream, object.field(name, Json::quantity)?),
+            Form::Number | Form::NumberOr(_) => number(stream, object.field(name, Json::quantity)?),
             Form::NumberOrZero => number(stream, object.optional(name, Json::quantity)?.unwrap_or_default()),
-            Form::NumberOr(other) => {
-                number(stream, object.field(if object.has(name) { name } else { other }, Json::quantity)?)
-            }
             Form::Flag => number(stream, U256::from(object.optional(name, flag)?.unwrap_or_default())),
-            Form::Data => data(stream, &object.field(name, Json::bytes)?),
+            Form::Data | Form::DataOr(_) => data(stream, &object.field(name, Json::bytes)?),
             Form::DataOrEmpty => data(stream, &object.optional(name, Json::bytes)?.unwrap_or_default()),
             Form::Nonce => data(stream, &object.field(name, Json::u64)?.to_be_bytes()),
             Form::Parity => match object.optional(name, Json::quantity)? {

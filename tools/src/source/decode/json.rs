@@ -10,6 +10,7 @@ use serde::{
 use serde_json::value::RawValue;
 
 use crate::{
+    number::{self, NumberError, hex_digits},
     source::error::{Result, SourceError},
     text::excerpt,
 };
@@ -27,6 +28,11 @@ impl<'a> From<&'a RawValue> for Json<'a> {
 impl<'a> Json<'a> {
     pub(in crate::source) fn parse(text: &'a str) -> serde_json::Result<Self> {
         serde_json::from_str::<&RawValue>(text).map(Self::from)
+    }
+
+    /// For text that a parser has already accepted as exactly one value.
+    pub(in crate::source) fn unchecked(text: &'a str) -> Self {
+        Self(text)
     }
 
     pub(in crate::source) fn text(self) -> &'a str {
@@ -62,13 +68,13 @@ impl<'a> Json<'a> {
         items.into_iter().enumerate().map(decoded).collect()
     }
 
-    fn string(self) -> Option<Cow<'a, str>> {
+    pub(in crate::source) fn string(self) -> Option<Cow<'a, str>> {
         let content = self.0.strip_prefix('"')?.strip_suffix('"')?;
         if content.contains('\\') { serde_json::from_str(self.0).ok().map(Cow::Owned) } else { Some(content.into()) }
     }
 
     pub(in crate::source) fn bytes(self) -> Result<Bytes> {
-        let bytes = self.string().and_then(|text| hex::decode(digits(&text).unwrap_or(text.trim())).ok());
+        let bytes = self.string().and_then(|text| hex::decode(hex_digits(&text).unwrap_or(text.trim())).ok());
         bytes.map(Bytes::from).ok_or_else(|| self.expected("bytes in hex"))
     }
 
@@ -77,21 +83,28 @@ impl<'a> Json<'a> {
         bytes.ok_or_else(|| self.expected(&format!("{N} bytes in hex")))
     }
 
-    /// A JSON number, or a string of decimal or `0x` hex digits.
+    /// A whole JSON number, or a string that holds one in decimal or `0x` hex.
     pub(in crate::source) fn quantity(self) -> Result<U256> {
-        // Some programs write 10 as 10.0. Past 15 digits such a number may have been rounded.
-        let whole = self.0.strip_suffix(".0").filter(|digits| digits.len() <= 15).unwrap_or(self.0);
-        let text = self.string().unwrap_or(whole.into());
-        let number = match digits(&text) {
-            Some(digits) => number(digits, 16),
-            None => number(text.trim(), 10).filter(|_| !text.trim().is_empty()),
-        };
-        number.ok_or_else(|| self.expected("a whole number of at most 256 bits"))
+        self.number("a whole number of at most 256 bits")
     }
 
     pub(in crate::source) fn u64(self) -> Result<u64> {
-        let number = self.quantity().ok().and_then(|number| number.try_into().ok());
-        number.ok_or_else(|| self.expected("a whole number of at most 64 bits"))
+        self.number("a whole number of at most 64 bits")
+    }
+
+    fn number<T: TryFrom<U256>>(self, what: &str) -> Result<T> {
+        let parsed = match self.string() {
+            // "1e3" may be hex that lacks its prefix.
+            Some(text) if text.contains(['e', 'E']) && !text.contains(['x', 'X', '.', '+']) => {
+                Err(NumberError::Invalid)
+            }
+            Some(text) => number::parse(&text),
+            None => number::parse(self.0),
+        };
+        parsed.map_err(|error| match error {
+            NumberError::Invalid => self.expected(what),
+            NumberError::Rounded => SourceError::malformed(format!("{} {error}", excerpt(self.0, 72))),
+        })
     }
 
     /// A storage key or value. All 64 digits are hex even without `0x`.
@@ -102,16 +115,6 @@ impl<'a> Json<'a> {
     fn expected(self, what: &str) -> SourceError {
         SourceError::malformed(format!("expected {what}, found {}", excerpt(self.0, 72)))
     }
-}
-
-fn digits(text: &str) -> Option<&str> {
-    let text = text.trim();
-    text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"))
-}
-
-fn number(digits: &str, radix: u32) -> Option<U256> {
-    // `from_str_radix` alone would skip underscores.
-    digits.chars().all(|c| c.is_digit(radix)).then(|| U256::from_str_radix(digits, radix.into()).ok())?
 }
 
 /// An object whose members are not yet decoded. A member that is `null` counts as absent.
@@ -176,12 +179,22 @@ mod tests {
 
     #[test]
     fn reads_numbers_however_they_are_spelled() {
-        for text in ["10", "10.0", r#""10""#, r#""0xa""#, r#""0X0A""#, r#"" 0xa ""#, r#""\u0030xa""#] {
+        for text in
+            ["10", "10.0", "1e1", r#""10.0""#, r#""10""#, r#""0xa""#, r#""0X0A""#, r#"" 0xa ""#, r#""\u0030xa""#]
+        {
             assert_eq!(Json::parse(text).unwrap().u64(), Ok(10), "{text}");
         }
-        for text in
-            ["-1", "1.5", "9007199254740992.0", "true", r#""""#, r#""a""#, r#""0x1_0""#, r#""0x10000000000000000""#]
-        {
+        for text in [
+            "-1",
+            "1.5",
+            "9007199254740992.0",
+            "true",
+            r#""""#,
+            r#""a""#,
+            r#""1e1""#,
+            r#""0x1_0""#,
+            r#""0x10000000000000000""#,
+        ] {
             assert!(Json::parse(text).unwrap().u64().is_err(), "{text}");
         }
         let bare = format!("\"{:064}\"", 10);

@@ -11,6 +11,9 @@ pub(super) use json::{Json, Object};
 mod proof;
 pub(super) use proof::account_proof;
 
+#[cfg(test)]
+mod tests;
+
 mod trace;
 pub(super) use trace::{Keys, Touched};
 

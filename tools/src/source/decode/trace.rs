@@ -17,12 +17,12 @@ const ACCOUNT_MEMBERS: [&str; 5] = ["from", "to", "address", "refundAddress", "a
 /// Accounts, each with its slots.
 pub(in crate::source) type Keys = BTreeMap<Address, BTreeSet<B256>>;
 
-/// What traces reveal. They carry no commitment, so this only guides what to ask for.
+/// What traces reveal. They carry no commitment, so this only decides which proofs to request.
 #[derive(Debug, Default)]
 pub(in crate::source) struct Touched {
     pub(in crate::source) keys: Keys,
     pub(in crate::source) codes: BTreeSet<Bytes>,
-    /// Whether some trace was of calls, and so had no slots to give.
+    /// Whether any trace was a call trace, which names no slots.
     pub(in crate::source) calls_only: bool,
 }
 

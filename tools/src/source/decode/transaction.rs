@@ -1,6 +1,6 @@
 //! Rebuilds a transaction's EIP-2718 bytes from a node's JSON.
 
-use alloy_primitives::Bytes;
+use alloy_primitives::{Bytes, keccak256};
 use rlp::RlpStream;
 
 use super::{
@@ -18,7 +18,7 @@ const GAS: Field = ("gas", Number);
 const FROM: Field = ("from", Data);
 const TO: Field = ("to", DataOrEmpty);
 const VALUE: Field = ("value", Number);
-const INPUT: Field = ("input", Data);
+const INPUT: Field = ("input", DataOr("data"));
 const ACCESS: Field = ("accessList", ObjectList(&[("address", Data), ("storageKeys", DataList)]));
 const PARITY: Field = ("yParity", Parity);
 const R: Field = ("r", Number);
@@ -28,6 +28,8 @@ const REFUND_TO: Field = ("refundTo", Data);
 const BLOB_FEE: Field = ("maxFeePerBlobGas", Number);
 const BLOBS: Field = ("blobVersionedHashes", DataList);
 const DELEGATIONS: Field = ("authorizationList", ObjectList(&[CHAIN, ("address", Data), NONCE, PARITY, R, S]));
+
+const ADVICE: &str = "`--mode proofs --availability headers` needs no bodies";
 
 const LEGACY: u64 = 0;
 /// A transaction from before Nitro. It enters the trie as a legacy one.
@@ -82,14 +84,28 @@ fn layout(kind: u64) -> Option<&'static [Field]> {
     })
 }
 
-/// The stated hash is not compared: if the two differ, the body will not match its header.
+/// Fails unless the transaction's stated hash shows that `raw` is its true encoding.
+pub(super) fn check_hash(transaction: &Object<'_>, raw: &[u8]) -> Result<()> {
+    let (hash, kind) = (keccak256(raw), kind(transaction)?);
+    let cause = match transaction.optional("hash", Json::fixed)? {
+        Some(stated) if stated == hash => return Ok(()),
+        Some(stated) => format!(
+            "its fields hash to {hash}, not to the stated {stated}: a field was changed or left out, \
+             or this chain encodes transaction type {kind:#x} differently"
+        ),
+        None => "it has no `hash` to confirm its encoding, and the body does not match the header".to_owned(),
+    };
+    Err(SourceError::new(ErrorKind::HashMismatch, format!("{cause}; {ADVICE}")))
+}
+
+fn kind(transaction: &Object<'_>) -> Result<u64> {
+    Ok(transaction.optional("type", Json::u64)?.unwrap_or(LEGACY))
+}
+
 pub(super) fn raw(transaction: &Object<'_>) -> Result<Bytes> {
-    let kind = transaction.optional("type", Json::u64)?.unwrap_or(LEGACY);
+    let kind = kind(transaction)?;
     let layout = layout(kind).ok_or_else(|| {
-        let cause = format!(
-            "transaction type {kind:#x} is unknown, so the body cannot be rebuilt; \
-             `--mode proofs --availability headers` needs no bodies"
-        );
+        let cause = format!("transaction type {kind:#x} is unknown, so the body cannot be rebuilt; {ADVICE}");
         SourceError::new(ErrorKind::UnknownTransaction, cause)
     })?;
     let mut stream = RlpStream::new();
@@ -108,7 +124,7 @@ mod tests {
         hex::encode(raw(&Json::parse(&transaction.to_string()).unwrap().object().unwrap()).unwrap())
     }
 
-    /// Each field is one byte of its own, so the encoding shows their order. It is that of the EIPs and of Nitro's structs.
+    /// Each field has a distinct one-byte value, so the encoding shows the order: that of the EIPs and Nitro's structs.
     #[test]
     fn orders_the_fields_of_every_type() {
         let mut transaction = json!({

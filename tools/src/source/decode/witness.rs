@@ -17,7 +17,7 @@ pub(in crate::source) fn witness(json: Json<'_>) -> Result<Witness> {
     })
 }
 
-/// A list, or a map whose keys are of no use: whoever needs a hash computes it.
+/// A list, or a map from hashes. The keys are ignored, since hashes are always recomputed.
 fn preimages(json: Json<'_>) -> Result<Vec<Bytes>> {
     if json.is_object() {
         json.object()?.members().map(|(_, value)| value.bytes()).collect()

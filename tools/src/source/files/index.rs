@@ -1,190 +1,198 @@
-//! The first pass over the files: which block each is about.
+//! The documents of each block, and the errors of those that cannot be used.
 
-use std::{
-    collections::BTreeMap,
-    num::NonZero,
-    sync::{
-        Mutex,
-        atomic::{AtomicUsize, Ordering},
-    },
-    thread,
-};
+use std::collections::BTreeMap;
 
-use alloy_primitives::B256;
+use alloy_primitives::Bytes;
 
 use super::{
-    document::{self, Document, Salvage},
-    input::Input,
-    text::Damaged,
+    entry::Entry,
+    join::join,
+    link::Links,
+    notices::Skipped,
+    scan::{Broken, Finding},
 };
-use crate::source::error::{ErrorKind, Result, SourceError};
-
-/// How much unpacked text the first pass keeps, to spare short runs a second unpacking.
-const KEPT_BYTES: usize = 64 << 20;
-/// Each reader may hold a file of the largest size.
-const MAX_READERS: usize = 4;
-
-/// A file that is about a known block.
-#[derive(Debug)]
-pub(super) struct Entry {
-    pub(super) input: Input,
-    pub(super) hash: B256,
-    pub(super) has_witness: bool,
-    pub(super) has_proofs: bool,
-    /// Given up when the block is first loaded.
-    pub(super) kept: Mutex<Option<String>>,
-}
+use crate::source::{
+    BlockData, RollupBlock,
+    error::{ErrorKind, Result, SourceError},
+};
 
 #[derive(Debug, Default)]
 pub(super) struct Index {
     pub(super) chain_id: Option<u64>,
+    /// The first entry of each block has its header.
     pub(super) blocks: BTreeMap<u64, Vec<Entry>>,
-    /// The first error at each number.
-    pub(super) broken: BTreeMap<u64, SourceError>,
-    /// Errors of files that could be about any block.
+    /// Errors of documents whose block is known.
+    pub(super) broken: BTreeMap<u64, Vec<SourceError>>,
+    /// Errors of documents that could belong to any block.
     pub(super) unplaced: Vec<SourceError>,
-}
-
-enum Finding {
-    Block { number: u64, chain_id: Option<u64>, entry: Entry },
-    Broken { error: SourceError, hints: Hints },
-    NoInput(String),
+    /// The first error after which the items of a file were lost.
+    cut: Option<SourceError>,
+    /// Errors of bare witnesses that belong to none of the blocks.
+    pub(super) unmatched_witnesses: Vec<SourceError>,
+    /// The same for bare proofs.
+    unmatched_proofs: Vec<SourceError>,
 }
 
 impl Index {
-    pub(super) fn build(inputs: Vec<Input>, passed_over: &mut Vec<String>) -> Result<Self> {
+    pub(super) fn build(findings: impl Iterator<Item = Finding>, skipped: &mut Skipped) -> Result<Self> {
         let mut index = Self::default();
         let mut chain: Option<(u64, String)> = None;
-        let mut uncertain = Vec::new();
-        for finding in examine_all(inputs) {
+        let (mut bare, mut broken) = (Vec::new(), Vec::new());
+        for finding in findings {
             match finding {
-                Finding::Block { number, chain_id, entry } => {
-                    if let Some(id) = chain_id {
-                        let (first, name) = chain.get_or_insert_with(|| (id, entry.input.name.clone()));
+                Finding::Document(entry) => {
+                    if let Some(id) = entry.summary.chain_id {
+                        let (first, name) = chain.get_or_insert_with(|| (id, entry.name()));
                         if id != *first {
                             let cause = format!("it is of chain {id}, but {name} is of chain {first}");
-                            return Err(SourceError::new(ErrorKind::Conflict, cause).of(&entry.input.name));
+                            return Err(SourceError::new(ErrorKind::Conflict, cause).of(&entry.name()));
                         }
                     }
-                    index.blocks.entry(number).or_default().push(entry);
+                    match entry.summary.block {
+                        Some(block) => index.blocks.entry(block.number).or_default().push(entry),
+                        None => bare.push(entry),
+                    }
                 }
-                Finding::Broken { error, hints } => match error.block {
-                    Some(number) => _ = index.broken.entry(number).or_insert(error),
-                    None => uncertain.push((hints, error)),
-                },
-                Finding::NoInput(name) => passed_over.push(name),
+                Finding::Broken(document) => broken.push(document),
+                Finding::Cut(document) => {
+                    index.cut.get_or_insert_with(|| document.error.clone());
+                    broken.push(document);
+                }
+                Finding::Skipped { reason, name } => skipped.add(reason, name),
             }
         }
         index.chain_id = chain.map(|(id, _)| id);
-        index.place_by_hints(uncertain);
+        if !bare.is_empty() {
+            broken.extend(index.link(bare));
+        }
+        index.place(broken);
         Ok(index)
     }
 
-    /// The lowest and highest number that a file is about.
-    pub(super) fn span(&self) -> Option<(u64, u64)> {
-        let ends = || {
-            let (blocks, broken) = (self.blocks.keys(), self.broken.keys());
-            [blocks.clone().next(), blocks.clone().next_back(), broken.clone().next(), broken.clone().next_back()]
-        };
-        ends().into_iter().flatten().min().copied().zip(ends().into_iter().flatten().max().copied())
+    /// Adds bare witnesses and proofs to their blocks, and returns those that cannot be decoded.
+    fn link(&mut self, bare: Vec<Entry>) -> Vec<Broken> {
+        let links = Links::new(self.blocks.values().flatten().filter_map(|entry| entry.summary.block));
+        let mut broken = Vec::new();
+        for entry in bare {
+            let (number, unmatched) = match entry.load(false).map(|mut part| (part.witness, part.proofs.pop())) {
+                Ok((Some(witness), _)) => (links.block_of_witness(&witness), &mut self.unmatched_witnesses),
+                Ok((None, Some(proof))) => (links.block_of_proof(&proof), &mut self.unmatched_proofs),
+                Ok((None, None)) => unreachable!("a document without a header is a witness or a proof"),
+                Err(error) => {
+                    broken.push(Broken::new(&entry.file.input, &entry.position, "", error));
+                    continue;
+                }
+            };
+            match number {
+                Ok(number) => self.blocks.entry(number).or_default().push(entry),
+                Err(error) => unmatched.push(error.of(&entry.name())),
+            }
+        }
+        broken
     }
 
-    fn place_by_hints(&mut self, mut files: Vec<(Hints, SourceError)>) {
-        files.sort_by_key(|(hints, _)| hints.plain.or(hints.in_name.first().copied()));
+    /// Assigns each error to its block, where that is known or likely.
+    fn place(&mut self, broken: Vec<Broken>) {
+        let mut uncertain = Vec::new();
+        for document in broken {
+            match document.error.block {
+                Some(number) => self.broken.entry(number).or_default().push(document.error),
+                None => uncertain.push(document),
+            }
+        }
+        uncertain.sort_by_key(|it| it.stated.or(it.in_name.first().copied()));
         // Up and then down, so that a run of broken files is placed at either end.
         for _ in 0..2 {
-            files.retain(|(hints, error)| {
-                let Some(number) = hints.believable(self.span()) else { return true };
-                self.broken.entry(number).or_insert_with(|| error.clone().at(number));
+            uncertain.retain(|document| {
+                let Some(number) = self.likely_block(document) else { return true };
+                self.broken.entry(number).or_default().push(document.error.clone().at(number));
                 false
             });
-            files.reverse();
+            uncertain.reverse();
         }
-        self.unplaced = files.into_iter().map(|(_, error)| error).collect();
+        self.unplaced = uncertain.into_iter().map(|document| document.error).collect();
     }
-}
 
-/// Numbers that may be the block of a file whose header is lost.
-struct Hints {
-    /// Its `number` member, or its whole name.
-    plain: Option<u64>,
-    in_name: Vec<u64>,
-}
-
-impl Hints {
-    /// Only a number among or beside the other blocks: `copy 2.json` is not block 2.
-    fn believable(&self, others: Option<(u64, u64)>) -> Option<u64> {
-        let Some((first, last)) = others else { return self.plain };
+    /// Accepts only a number among or beside the other blocks: `copy 2.json` is not block 2.
+    fn likely_block(&self, Broken { stated, in_name, .. }: &Broken) -> Option<u64> {
+        let Some((first, last)) = self.span() else { return *stated };
         let near = first.saturating_sub(1)..=last.saturating_add(1);
-        self.plain.iter().chain(&self.in_name).copied().find(|number| near.contains(number))
+        stated.iter().chain(in_name).copied().find(|number| near.contains(number))
     }
-}
 
-/// The findings, in the order of `inputs`.
-fn examine_all(inputs: Vec<Input>) -> Vec<Finding> {
-    let readers = thread::available_parallelism().map_or(1, NonZero::get).min(MAX_READERS).min(inputs.len());
-    let queue = Mutex::new(inputs.into_iter().enumerate());
-    let room = AtomicUsize::new(KEPT_BYTES);
-    let findings = Mutex::new(BTreeMap::new());
-    let next = || queue.lock().expect("taking an item cannot panic").next();
-    thread::scope(|scope| {
-        for _ in 0..readers {
-            scope.spawn(|| {
-                while let Some((position, input)) = next() {
-                    let finding = examine(input, &room);
-                    findings.lock().expect("inserting cannot panic").insert(position, finding);
-                }
-            });
+    /// The lowest and highest block number of any document.
+    pub(super) fn span(&self) -> Option<(u64, u64)> {
+        let (blocks, broken) = (self.blocks.keys(), self.broken.keys());
+        let ends =
+            [blocks.clone().next(), blocks.clone().next_back(), broken.clone().next(), broken.clone().next_back()];
+        ends.iter().flatten().min().zip(ends.iter().flatten().max()).map(|(first, last)| (**first, **last))
+    }
+
+    /// The errors that no block has. A run meets the first of them after its last block.
+    pub(super) fn errors_without_block(&self) -> impl Iterator<Item = &SourceError> {
+        self.unplaced.iter().chain(&self.unmatched_witnesses).chain(&self.unmatched_proofs)
+    }
+
+    pub(super) fn errors(&self) -> impl Iterator<Item = &SourceError> {
+        self.broken.values().flatten().chain(self.errors_without_block())
+    }
+
+    /// An error that may be why a block or a witness is missing.
+    pub(super) fn lost_input(&self) -> Option<&SourceError> {
+        self.unplaced.first().or(self.cut.as_ref())
+    }
+
+    /// The documents of a block, if all are readable and have the same header.
+    pub(super) fn entries(&self, number: u64) -> Result<&[Entry]> {
+        if let Some(errors) = self.broken.get(&number) {
+            return Err(errors[0].clone());
         }
-    });
-    findings.into_inner().expect("inserting cannot panic").into_values().collect()
-}
-
-fn examine(input: Input, room: &AtomicUsize) -> Finding {
-    let mut text = match input.text() {
-        Ok(text) => text,
-        Err(Damaged { start, error }) => return damaged(input, &start, error),
-    };
-    let document = match document::parse(&text).map(Document::recognise) {
-        Ok(Ok(Some(document))) => document,
-        Ok(Ok(None)) if input.found => return Finding::NoInput(input.name),
-        Ok(Ok(None)) => {
-            let cause = "the file is not a block, proofs or witness file: it needs to be an `eth_getBlockByNumber` \
-                         response, or to have `chainId` and `header` with `proofs` or `witness`";
-            return broken(&input, "", SourceError::malformed(cause));
+        let entries = self.blocks.get(&number).ok_or_else(|| self.gap(number))?;
+        let mut hashes = entries.iter().filter_map(|entry| Some((entry.hash()?, entry)));
+        if let Some((hash, first)) = hashes.next()
+            && let Some((other_hash, other)) = hashes.find(|(other, _)| *other != hash)
+        {
+            let cause = format!("it has hash {other_hash} here, but {hash} in {}", first.name());
+            return Err(SourceError::new(ErrorKind::Conflict, cause).of(&other.name()).at(number));
         }
-        Ok(Err(error)) => return broken(&input, "", error),
-        Err(error) => return damaged(input, &text, error),
-    };
-    let (header, chain_id) = match document.header().and_then(|header| Ok((header, document.chain_id()?))) {
-        Ok(identity) => identity,
-        Err(error) => return broken(&input, &text, error),
-    };
-    let (has_witness, has_proofs) = (document.has_witness(), document.has_proofs());
-    let fits = room.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |room| room.checked_sub(text.len())).is_ok();
-    let kept = Mutex::new(fits.then(|| {
-        text.shrink_to_fit();
-        text
-    }));
-    Finding::Block {
-        number: header.number,
-        chain_id,
-        entry: Entry { input, hash: header.hash, has_witness, has_proofs, kept },
+        Ok(entries)
     }
-}
 
-/// What is not JSON counts as input if it was named, or if it starts or is named like input.
-fn damaged(input: Input, start: &str, error: SourceError) -> Finding {
-    if !input.found || start.trim_start().starts_with('{') || input.is_named_like_input() {
-        broken(&input, start, error)
-    } else {
-        Finding::NoInput(input.name)
+    fn gap(&self, number: u64) -> SourceError {
+        let (before, after) = (self.blocks.range(..number).next_back(), self.blocks.range(number..).next());
+        match (after, self.lost_input(), self.errors_without_block().next()) {
+            (Some(_), Some(error), _) => return error.clone().at(number),
+            (None, _, Some(error)) => return error.clone(),
+            _ => {}
+        }
+        let name = |(number, entries): (&u64, &Vec<Entry>)| format!("block {number} ({})", entries[0].name());
+        let cause = match (before.map(name), after.map(name)) {
+            (Some(before), Some(after)) => format!("there is a gap between {before} and {after}"),
+            (Some(last), None) => format!("the last is {last}"),
+            (None, first) => format!("the first is {}", first.unwrap_or_default()),
+        };
+        SourceError::new(ErrorKind::Gap, format!("no file holds it: {cause}")).at(number)
     }
-}
 
-fn broken(input: &Input, text: &str, mut error: SourceError) -> Finding {
-    let Salvage { number, stated } = document::salvage(text);
-    error.block = number;
-    let hints = Hints { plain: stated.or(input.name_as_number()), in_name: input.numbers_in_name() };
-    Finding::Broken { error: error.of(&input.name), hints }
+    pub(super) fn load(&self, number: u64, data: &BlockData) -> Result<RollupBlock> {
+        let parts = self.entries(number)?.iter().map(|entry| {
+            let name = entry.name();
+            let part = entry.load(data.body()).map_err(|error| error.of(&name).at(number))?;
+            Ok((name, part))
+        });
+        let parts = parts.collect::<Result<Vec<_>>>()?;
+        let header = parts[0].1.header.clone().expect("the first entry has the header");
+        let parent_hash = header.parent_hash;
+        let find_parent = || -> Option<Bytes> {
+            let parent = self.blocks.get(&number.checked_sub(1)?)?.iter().find(|it| it.hash() == Some(parent_hash))?;
+            Some(parent.load(false).ok()?.header?.rlp)
+        };
+        join(header, parts, data, find_parent).map_err(|error| {
+            let suspect = self.lost_input().or(self.unmatched_witnesses.first());
+            match suspect.filter(|_| error.kind == ErrorKind::NoWitness) {
+                Some(suspect) => error.reword(|cause| format!("{cause}; not used: {suspect}")).at(number),
+                None => error.at(number),
+            }
+        })
+    }
 }

@@ -1,4 +1,4 @@
-//! Finds the files that the user means.
+//! Lists the files under the paths that the user gave, and reads them.
 
 use std::{
     collections::HashSet,
@@ -10,8 +10,13 @@ use std::{
 use alloy_primitives::Bytes;
 use walkdir::WalkDir;
 
-use super::text::{self, Damaged};
+use super::{
+    notices::Skipped,
+    text::{self, Damaged},
+};
 use crate::{source::error::SourceError, text::excerpt};
+
+const HIDDEN: &str = "hidden";
 
 /// A file that can be read any number of times.
 #[derive(Debug)]
@@ -46,19 +51,28 @@ impl Input {
     }
 
     pub(super) fn text(&self) -> Result<String, Damaged> {
-        let nothing = |error| Damaged { start: String::new(), error };
+        let nothing = |error| Damaged { start: String::new(), truncated: false, error };
         match &self.content {
             Content::Memory(bytes) => text::read(&bytes[..]),
             Content::Unreadable(error) => Err(nothing(error.clone())),
             Content::Disk(path) => {
                 let file = File::open(path).map_err(|error| nothing(text::unreadable(&error)))?;
                 if file.metadata().is_ok_and(|metadata| metadata.len() > text::MAX_BYTES) {
-                    let start = text::read(file.take(text::GLIMPSE as u64)).unwrap_or_else(|damaged| damaged.start);
-                    return Err(Damaged { start, error: text::too_large() });
+                    let start =
+                        text::read(file.take(text::PREFIX_BYTES as u64)).unwrap_or_else(|damaged| damaged.start);
+                    return Err(Damaged { start, truncated: false, error: text::too_large() });
                 }
                 text::read(file)
             }
         }
+    }
+
+    /// The file's path, if its bytes are `text` itself, so that offsets in one are offsets in the other.
+    pub(super) fn plain_path(&self, text: &str) -> Option<&Path> {
+        let Content::Disk(path) = &self.content else { return None };
+        let (mut file, mut start) = (File::open(path).ok()?, [0; 2]);
+        file.read_exact(&mut start).ok()?;
+        (text.as_bytes().starts_with(&start) && file.metadata().ok()?.len() == text.len() as u64).then_some(path)
     }
 
     /// The last part of the name, in lower case and without `.gz`.
@@ -70,10 +84,10 @@ impl Input {
     /// Whether the name alone suggests that this was meant as input.
     pub(super) fn is_named_like_input(&self) -> bool {
         let name = self.file_name();
-        name.ends_with(".json") || name.parse::<u64>().is_ok()
+        [".json", ".jsonl", ".ndjson"].iter().any(|extension| name.ends_with(extension)) || name.parse::<u64>().is_ok()
     }
 
-    /// The number that the name is, before any extensions.
+    /// The name without its extensions, if that is a number.
     pub(super) fn name_as_number(&self) -> Option<u64> {
         self.file_name().split('.').next()?.parse().ok()
     }
@@ -97,8 +111,8 @@ fn name(path: &Path) -> String {
     excerpt(&path.to_string_lossy(), 4096)
 }
 
-/// Each file once, in the order of `paths` and then of names. Hidden and special files go to `passed_over`.
-pub(super) fn find(paths: &[PathBuf], passed_over: &mut Vec<String>) -> Vec<Input> {
+/// Each file once, in the order of `paths` and then of names. Hidden and special files go to `skipped`.
+pub(super) fn find(paths: &[PathBuf], skipped: &mut Skipped) -> Vec<Input> {
     let (folders, files): (Vec<_>, Vec<_>) = paths.iter().partition(|path| path.is_dir());
     let mut seen = HashSet::new();
     let mut is_new = |path: &Path| seen.insert(fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()));
@@ -109,30 +123,32 @@ pub(super) fn find(paths: &[PathBuf], passed_over: &mut Vec<String>) -> Vec<Inpu
             match entry {
                 Ok(entry) if entry.file_type().is_dir() => {
                     if is_hidden(entry.path(), entry.depth()) {
-                        passed_over.push(name(entry.path()));
+                        skipped.add(HIDDEN, name(entry.path()));
                         walk.skip_current_dir();
                     } else if !is_new(entry.path()) {
                         walk.skip_current_dir();
                     }
                 }
                 Ok(entry) if !is_new(entry.path()) => {}
-                Ok(entry) if entry.file_type().is_file() && !is_hidden(entry.path(), entry.depth()) => {
+                Ok(entry) if is_hidden(entry.path(), entry.depth()) => skipped.add(HIDDEN, name(entry.path())),
+                Ok(entry) if entry.file_type().is_file() => {
                     inputs.push(Input {
                         name: name(entry.path()),
                         found: true,
                         content: Content::Disk(entry.into_path()),
                     });
                 }
-                Ok(entry) => passed_over.push(name(entry.path())),
+                Ok(entry) => skipped.add("not a regular file", name(entry.path())),
                 Err(error) => {
                     let path = error.path().unwrap_or(folder);
                     match error.io_error() {
-                        // What cannot be opened may hold blocks, so it counts as named.
-                        Some(cause) if !is_hidden(path, error.depth()) => {
+                        _ if is_hidden(path, error.depth()) => skipped.add(HIDDEN, name(path)),
+                        // What cannot be opened may hold blocks, so it is an error like a named file.
+                        Some(cause) => {
                             let content = Content::Unreadable(text::unreadable(cause));
                             inputs.push(Input { name: name(path), found: false, content });
                         }
-                        _ => passed_over.push(name(path)),
+                        None => skipped.add("a link to a folder above it", name(path)),
                     }
                 }
             }

@@ -16,23 +16,33 @@ use super::{
 };
 
 mod document;
-use document::{Document, Part};
+
+mod entry;
+use entry::Entry;
 
 mod index;
-use index::{Entry, Index};
+use index::Index;
 
 mod input;
 use input::Input;
 
 mod join;
+mod link;
+
+mod notices;
+use notices::{MAX_LISTED, Skipped};
+
+mod scan;
+mod split;
+
+mod store;
+use store::Store;
+
 mod text;
 pub(crate) use text::read_text;
 
 #[cfg(test)]
 mod tests;
-
-/// How many files a notice names.
-const NAMED_IN_NOTICE: usize = 5;
 
 #[derive(Debug)]
 pub(super) struct Files {
@@ -43,89 +53,47 @@ pub(super) struct Files {
 
 impl Files {
     pub(super) fn open(paths: &[PathBuf]) -> Result<Self> {
-        let mut passed_over = Vec::new();
-        let inputs = input::find(paths, &mut passed_over);
-        Self::new(inputs, passed_over)
+        let mut skipped = Skipped::default();
+        let inputs = input::find(paths, &mut skipped);
+        Self::new(inputs, skipped, &Store::default())
     }
 
     pub(super) fn from_memory(files: impl IntoIterator<Item = (String, Bytes)>) -> Result<Self> {
-        Self::new(files.into_iter().map(|(name, bytes)| Input::in_memory(name, bytes)).collect(), Vec::new())
+        let inputs = files.into_iter().map(|(name, bytes)| Input::in_memory(name, bytes)).collect();
+        Self::new(inputs, Skipped::default(), &Store::default())
     }
 
-    fn new(inputs: Vec<Input>, mut passed_over: Vec<String>) -> Result<Self> {
-        let index = Index::build(inputs, &mut passed_over)?;
-        let mut notices = Vec::new();
-        if !passed_over.is_empty() {
-            notices.push(format!("passed over, as neither blocks, proofs nor witnesses: {}", listed(&passed_over)));
-        }
+    fn new(inputs: Vec<Input>, mut skipped: Skipped, store: &Store) -> Result<Self> {
+        let index = Index::build(scan::scan_all(inputs, store), &mut skipped)?;
+        let mut notices = skipped.into_notices();
         let Some((first, last)) = index.span().filter(|_| !index.blocks.is_empty()) else {
+            let error = index.errors().next().cloned();
             let cause = ["no block, proofs or witness file was found".to_owned()].into_iter().chain(notices);
-            let nothing = SourceError::new(ErrorKind::Usage, cause.collect::<Vec<_>>().join("; "));
-            return Err(index.broken.into_values().chain(index.unplaced).next().unwrap_or(nothing));
+            return Err(error.unwrap_or(SourceError::new(ErrorKind::Usage, cause.collect::<Vec<_>>().join("; "))));
         };
         // A run that ends early, by request or at another fault, would never meet these.
-        let unplaced = index.unplaced.iter().take(NAMED_IN_NOTICE);
-        notices.extend(unplaced.map(|error| format!("{error} (its block is not known)")));
-        let range = first..=last.saturating_add((!index.unplaced.is_empty()).into());
+        notices.extend(error_notices(index.errors()));
+        let range = first..=last.saturating_add(index.errors_without_block().next().is_some().into());
         Ok(Self { index: Arc::new(index), range, notices })
     }
-}
 
-fn listed(names: &[String]) -> String {
-    let (named, others) = names.split_at(names.len().min(NAMED_IN_NOTICE));
-    match others.len() {
-        0 => named.join(", "),
-        more => format!("{} and {more} more", named.join(", ")),
+    /// The documents of each block in `blocks` that could be executed.
+    fn executable(&self, blocks: &RangeInclusive<u64>) -> impl Iterator<Item = (&u64, &Vec<Entry>)> {
+        // A broken file may or may not have had a witness, and block 0 is never executed.
+        let wanted = |number: &u64| *number > 0 && blocks.contains(number) && !self.index.broken.contains_key(number);
+        self.index.blocks.iter().filter(move |(number, _)| wanted(number))
     }
 }
 
-impl Index {
-    /// The files of a block, if all are readable and about the same block.
-    fn entries(&self, number: u64) -> Result<&[Entry]> {
-        if let Some(error) = self.broken.get(&number) {
-            return Err(error.clone());
-        }
-        let entries = self.blocks.get(&number).ok_or_else(|| self.gap(number))?;
-        let first = &entries[0];
-        if let Some(other) = entries.iter().find(|entry| entry.hash != first.hash) {
-            let cause = format!("it has hash {} here, but {} in {}", other.hash, first.hash, first.input.name);
-            return Err(SourceError::new(ErrorKind::Conflict, cause).of(&other.input.name).at(number));
-        }
-        Ok(entries)
-    }
-
-    fn gap(&self, number: u64) -> SourceError {
-        let (before, after) = (self.blocks.range(..number).next_back(), self.blocks.range(number..).next());
-        if let Some(error) = self.unplaced.first() {
-            return if after.is_some() { error.clone().at(number) } else { error.clone() };
-        }
-        let name = |(number, entries): (&u64, &Vec<Entry>)| format!("block {number} ({})", entries[0].input.name);
-        let cause = match (before.map(name), after.map(name)) {
-            (Some(before), Some(after)) => format!("there is a gap between {before} and {after}"),
-            (Some(last), None) => format!("the last is {last}"),
-            (None, first) => format!("the first is {}", first.unwrap_or_default()),
-        };
-        SourceError::new(ErrorKind::Gap, format!("no file holds it: {cause}")).at(number)
-    }
-
-    fn load(&self, number: u64, data: &BlockData) -> Result<RollupBlock> {
-        let parts = self.entries(number)?.iter().map(|entry| {
-            let name = entry.input.name.as_str();
-            Ok((name, entry.load(data.body()).map_err(|error| error.of(name).at(number))?))
-        });
-        let parts = parts.collect::<Result<Vec<_>>>()?;
-        join::join(parts[0].1.header.clone(), parts, data).map_err(|error| error.at(number))
-    }
+fn has_witness(entries: &[Entry]) -> bool {
+    entries.iter().any(|entry| entry.summary.has_witness)
 }
 
-impl Entry {
-    fn load(&self, with_body: bool) -> Result<Part> {
-        let kept = self.kept.lock().expect("taking the text cannot panic").take();
-        let text = kept.map_or_else(|| self.input.text(), Ok).map_err(|damaged| damaged.error)?;
-        let part = Document::recognise(document::parse(&text)?)?.map(|document| document.decode(with_body));
-        let part = part.transpose()?.filter(|part| part.header.hash == self.hash);
-        part.ok_or_else(|| SourceError::new(ErrorKind::Unreadable, "the file changed while it was being read"))
-    }
+fn error_notices<'a>(mut errors: impl Iterator<Item = &'a SourceError>) -> Vec<String> {
+    let mut notices: Vec<_> = errors.by_ref().take(MAX_LISTED).map(|error| format!("Not used: {error}")).collect();
+    let more = errors.count();
+    notices.extend((more > 0).then(|| format!("Not used: {more} more files or items with errors")));
+    notices
 }
 
 #[async_trait]
@@ -142,19 +110,41 @@ impl Source for Files {
         &self.notices
     }
 
+    fn unused_input(&self, blocks: &RangeInclusive<u64>, validated: u64) -> Vec<String> {
+        let mut skipped = Skipped::default();
+        for (number, entries) in &self.index.blocks {
+            for entry in entries {
+                if !blocks.contains(number) {
+                    skipped.add("outside the range of blocks", entry.name());
+                } else if *number <= validated && (entry.summary.has_proofs || entry.summary.has_witness) {
+                    skipped.add("proofs or witnesses of blocks that the rollup already has", entry.name());
+                }
+            }
+        }
+        let mut notices = skipped.into_notices();
+        let new = || self.executable(blocks).filter(|(number, _)| **number > validated);
+        if new().any(|(_, entries)| has_witness(entries))
+            && let Some((number, _)) = new().find(|(_, entries)| !has_witness(entries))
+        {
+            notices.push(format!("Block {number} has no witness, and execute mode needs one for every block."));
+        }
+        notices
+    }
+
     async fn range(&self, _: Head) -> Result<RangeInclusive<u64>> {
         Ok(self.range.clone())
     }
 
     async fn capabilities(&self, blocks: RangeInclusive<u64>) -> Result<Capabilities> {
-        // A broken file says nothing either way, and block 0 is never executed.
-        let wanted = |number: &u64| *number > 0 && blocks.contains(number) && !self.index.broken.contains_key(number);
-        let blocks = || self.index.blocks.iter().filter(|(number, _)| wanted(number)).map(|(_, entries)| entries);
-        let count = |has: fn(&Entry) -> bool| blocks().filter(|entries| entries.iter().any(has)).count();
-        let (all, witnesses, proofs) = (blocks().count(), count(|e| e.has_witness), count(|e| e.has_proofs));
-        let execute = all > 0 && witnesses == all;
+        let count = |has: fn(&[Entry]) -> bool| self.executable(&blocks).filter(|(_, entries)| has(entries)).count();
+        let (all, witnesses) = (count(|_| true), count(has_witness));
+        let proofs = count(|entries| entries.iter().any(|entry| entry.summary.has_proofs));
+        // A witness that is damaged or joins no block must not lead to the weaker mode, which is permanent.
+        let witness_lost =
+            !self.index.unmatched_witnesses.is_empty() || witnesses > 0 && self.index.lost_input().is_some();
+        let execute = all > 0 && (witnesses == all || witness_lost);
         let plural = if all == 1 { "" } else { "s" };
-        let lack = if execute { "" } else { "; execution needs a witness for each" };
+        let lack = if witnesses == all { "" } else { "; execution needs a witness for each" };
         let description =
             format!("The files hold {all} block{plural}, {witnesses} with a witness and {proofs} with proofs{lack}.");
         Ok(Capabilities { execute, description })
@@ -167,16 +157,20 @@ impl Source for Files {
 
     async fn hash_at(&self, number: u64) -> Result<Option<B256>> {
         match self.index.entries(number) {
-            Ok(entries) => Ok(Some(entries[0].hash)),
+            Ok(entries) => Ok(entries[0].hash()),
             Err(error) if error.kind == ErrorKind::Gap => Ok(None),
             Err(error) => Err(error),
         }
     }
 }
 
-/// Reads one file of JSON of any shape, with the same tolerance and limits as a block's.
-pub(super) fn with_json<T>(path: &Path, read: impl FnOnce(Json<'_>) -> Result<T>) -> Result<T> {
+/// Gives `read` each item of a file of any JSON, with the same tolerance and limits as for blocks.
+pub(super) fn for_each_value(path: &Path, mut read: impl FnMut(Json<'_>) -> Result<()>) -> Result<()> {
     let input = Input::named(path);
-    let text = input.text().map_err(|damaged| damaged.error);
-    text.and_then(|text| read(document::parse(&text)?)).map_err(|error| error.of(&input.name))
+    let result = input.text().map_err(|damaged| damaged.error).and_then(|text| {
+        let split::Split { items, damage } = split::split(&text);
+        damage.map_or(Ok(()), |(_, error)| Err(error))?;
+        items.into_iter().try_for_each(|item| read(Json::unchecked(&text[item.range])))
+    });
+    result.map_err(|error| error.of(&input.name))
 }

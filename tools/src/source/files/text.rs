@@ -8,8 +8,8 @@ use crate::source::error::{ErrorKind, SourceError};
 
 /// The limit on a file, packed or unpacked. A work package holds about a tenth of it.
 pub(super) const MAX_BYTES: u64 = 128 << 20;
-/// Enough of a damaged file to tell what it was.
-pub(super) const GLIMPSE: usize = 1 << 20;
+/// How much of a damaged file is searched for its block number.
+pub(super) const PREFIX_BYTES: usize = 1 << 20;
 /// A download can be gzipped a second time on its way.
 const MAX_GZIP_LAYERS: usize = 2;
 
@@ -17,6 +17,8 @@ const MAX_GZIP_LAYERS: usize = 2;
 #[derive(Debug)]
 pub(super) struct Damaged {
     pub(super) start: String,
+    /// Whether the file merely ends early, so that `start` is all of it and can be trusted.
+    pub(super) truncated: bool,
     pub(super) error: SourceError,
 }
 
@@ -36,19 +38,19 @@ pub(crate) fn read_text(bytes: &[u8]) -> Result<String, SourceError> {
 
 pub(super) fn read(reader: impl Read) -> Result<String, Damaged> {
     let mut bytes = Vec::new();
-    let mut error = unpack(Box::new(reader.take(MAX_BYTES + 1)), &mut bytes).err().map(|error| match error.kind() {
-        io::ErrorKind::UnexpectedEof => {
-            SourceError::new(ErrorKind::Unreadable, "the file is truncated: its gzip stream ends early")
+    let unpacked = unpack(Box::new(reader.take(MAX_BYTES + 1)), &mut bytes);
+    let (error, truncated) = match unpacked {
+        _ if bytes.len() as u64 > MAX_BYTES => (too_large(), false),
+        Ok(()) => return Ok(decode(bytes)),
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+            (SourceError::new(ErrorKind::Unreadable, "the file is truncated: its gzip stream ends early"), true)
         }
-        _ => unreadable(&error),
-    });
-    if bytes.len() as u64 > MAX_BYTES {
-        error = Some(too_large());
+        Err(error) => (unreadable(&error), false),
+    };
+    if !truncated {
+        bytes.truncate(PREFIX_BYTES);
     }
-    match error {
-        None => Ok(decode(bytes)),
-        Some(error) => Err(Damaged { start: decode(bytes[..bytes.len().min(GLIMPSE)].to_vec()), error }),
-    }
+    Err(Damaged { start: decode(bytes), truncated, error })
 }
 
 fn unpack(mut reader: Box<dyn Read + '_>, bytes: &mut Vec<u8>) -> io::Result<()> {
@@ -62,11 +64,11 @@ fn unpack(mut reader: Box<dyn Read + '_>, bytes: &mut Vec<u8>) -> io::Result<()>
     reader.read_to_end(bytes).map(drop)
 }
 
-/// Everything that matters in these files is ASCII, so a note in another code page does no harm.
+/// Every member that we read is ASCII, so bytes of another code page can safely become `?`.
 fn decode(mut bytes: Vec<u8>) -> String {
     let mut text = match bytes[..] {
         [0xff, 0xfe, 0, 0, ..] | [1..=127, 0, 0, 0, ..] => utf32(&bytes, u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, b'{', ..] => utf32(&bytes, u32::from_be_bytes),
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=127, ..] => utf32(&bytes, u32::from_be_bytes),
         [0xff, 0xfe, ..] | [1..=127, 0, ..] => utf16(&bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=127, ..] => utf16(&bytes, u16::from_be_bytes),
         _ => String::from_utf8(std::mem::take(&mut bytes)).unwrap_or_else(|error| {

@@ -1,9 +1,11 @@
+mod responses;
+
 use std::{fs, io::Write, path::Path};
 
 use alloy_primitives::keccak256;
 use flate2::{Compression, write::GzEncoder};
 use futures::executor::block_on;
-use rand::{Rng, SeedableRng};
+use rand::{Rng, SeedableRng, seq::SliceRandom};
 use serde_json::{Value, json};
 
 use super::*;
@@ -142,14 +144,18 @@ fn a_false_body_is_passed_on_and_a_false_header_is_not() {
         *block.pointer_mut(pointer).unwrap() = value.into();
         json!({"jsonrpc": "2.0", "id": 1, "result": block}).to_string()
     };
-    let (clean, forged) = (block.to_string(), changed("/transactions/1/value", "0x1"));
+    let mut shortened = block.clone();
+    shortened["transactions"].as_array_mut().unwrap().pop();
+    let (clean, forged) = (block.to_string(), shortened.to_string());
     let forged_body = only(&forged, &BODY).unwrap().transactions;
     assert_ne!(forged_body, only(&clean, &BODY).unwrap().transactions);
     let both = memory(&[("a", clean.as_bytes()), ("b", forged.as_bytes()), ("c", clean.as_bytes())]).unwrap();
     assert_eq!(both.index.load(150000000, &BODY).unwrap().transactions, forged_body);
 
-    let error = only(changed("/gasUsed", "0x1"), &HEADER).unwrap_err();
-    assert_eq!((error.kind, error.block), (ErrorKind::HashMismatch, Some(150000000)));
+    for pointer in ["/gasUsed", "/transactions/1/value"] {
+        let error = only(changed(pointer, "0x1"), &BODY).unwrap_err();
+        assert_eq!((error.kind, error.block), (ErrorKind::HashMismatch, Some(150000000)));
+    }
 
     let unknown = changed("/transactions/1/type", "0x7b");
     assert!(only(&unknown, &HEADER).is_ok());
@@ -215,7 +221,7 @@ fn a_broken_file_costs_no_earlier_block() {
 }
 
 #[test]
-fn strays_in_a_folder_are_passed_over_with_a_notice() {
+fn other_files_in_a_folder_are_skipped_with_a_notice() {
     let folder = tempfile::tempdir().unwrap();
     let write = |name: &str, bytes: &[u8]| fs::write(folder.path().join(name), bytes).unwrap();
     fs::create_dir(folder.path().join("more")).unwrap();
@@ -226,7 +232,11 @@ fn strays_in_a_folder_are_passed_over_with_a_notice() {
     write("index.json", b"[{}]");
     let files = Files::open(&[folder.path().into()]).unwrap();
     assert_eq!(walk(&files), (vec![1, 2], None));
-    assert!(["README.md", "._1.json", "index.json"].iter().all(|name| files.notices[0].contains(name)));
+    let expected = [("(JSON that", "index.json"), ("(hidden)", "._1.json"), ("(not JSON)", "README.md")];
+    assert_eq!(files.notices.len(), expected.len());
+    for (notice, (reason, name)) in files.notices.iter().zip(expected) {
+        assert!(notice.contains(reason) && notice.ends_with(name), "{notice}");
+    }
 
     let named = Files::open(&[folder.path().into(), folder.path().join("index.json")]).unwrap();
     assert_eq!(walk(&named).1.unwrap().kind, ErrorKind::Malformed);
@@ -260,7 +270,7 @@ fn a_damaged_block_is_an_error_or_keeps_its_hash() {
         }
         match only(&damaged, &BODY) {
             Ok(block) => assert_eq!(block.hash, hash),
-            Err(error) => assert!(error.to_string().starts_with("file: "), "{error}"),
+            Err(error) => assert!(error.to_string().starts_with("file"), "{error}"),
         }
     }
 }
