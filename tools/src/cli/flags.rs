@@ -13,7 +13,7 @@ use crate::{
 /// A rollup's configuration. For a rollup that exists, the flags may only repeat it.
 #[derive(Clone, Debug, clap::Args)]
 pub(super) struct RollupArgs {
-    /// A built-in chain, a chain id, or the chain's rollup.json [default: the source's chain]
+    /// A built-in chain, a chain id, or the chain's rollup.json or registry TOML [default: the source's chain]
     #[arg(long, value_name = "NAME|ID|FILE")]
     chain: Option<String>,
     /// What the service checks [default: execute, where chain and source allow it]

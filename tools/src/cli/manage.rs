@@ -80,12 +80,11 @@ pub(super) async fn register(args: Register) -> Result<ExitCode> {
         }
         None => {
             let source = source::open(&args.sources, &args.rpc.options()).await?;
+            source.notices().iter().for_each(note);
             let (handle, is_unsafe) =
                 RollupHandle::register_new(&service, &sender, &options, &*source, args.from, args.amount).await?;
             if is_unsafe {
-                note(
-                    "Warning: the checkpoint is past the node's safe head. If it is reorganised, the rollup is of no use.",
-                );
+                note("Warning: the checkpoint is past the node's safe head, and may yet be reorganised.");
             }
             handle
         }

@@ -32,7 +32,7 @@ pub(super) struct Args {
     /// The folder to write to, which is made if need be
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// A built-in chain, a chain id, or the chain's rollup.json [default: the node's chain]
+    /// A built-in chain, a chain id, or the chain's rollup.json or registry TOML [default: the node's chain]
     #[arg(long, value_name = "NAME|ID|FILE")]
     chain: Option<String>,
     /// The mode that the files are for [default: execute, where chain and node allow it]

@@ -38,7 +38,7 @@ impl ModeChoice {
         let capabilities = source.capabilities(first..=first.max(*blocks.end())).await?;
         let reason = match (&chain.rules, capabilities.execute) {
             (None, _) => "the chain's rules are not built in (--chain takes a rollup.json)",
-            (Some(_), false) => "the source has no witnesses to execute",
+            (Some(_), false) => "the source does not have a witness for every block",
             (Some(_), true) => "chain and source allow it",
         };
         let mode = options.choose_mode(chain, capabilities.execute)?;
