@@ -122,7 +122,7 @@ impl RangeLocks {
 
     fn holding<T>(
         &self,
-        lock: fn(&FileBackend, Bound<u64>, Bound<u64>) -> Result<(), BackendError>,
+        lock: impl FnOnce(&FileBackend, Bound<u64>, Bound<u64>) -> Result<(), BackendError>,
         run: impl FnOnce() -> io::Result<T>,
     ) -> io::Result<T> {
         self.call((), |file| lock(file, WRITE_BYTE, WRITE_BYTE))?;
