@@ -91,6 +91,7 @@ impl Operator {
     pub async fn run(&mut self, observer: &mut impl Observer) -> Result<()> {
         let handle = self.handle.clone();
         let jam = &handle.service.jam;
+        let mut committed = None;
         loop {
             if self.blocks.failure().is_none() {
                 match observer.target().await {
@@ -106,8 +107,9 @@ impl Operator {
             self.preimages.supply(&snapshot).await?;
             // A later run may have other files, so blocks are saved only once their data is on chain. A pipelined run
             // may never get there, and its node can serve the data again.
-            if self.settings.pipelined || self.is_settled() {
+            if committed != Some(snapshot.storage.at) && (self.settings.pipelined || self.is_settled()) {
                 jam.commit()?;
+                committed = Some(snapshot.storage.at);
             }
             observer.observed(&snapshot.rollup);
             match self.act(&snapshot).await? {
