@@ -5,7 +5,8 @@ use std::{fs, path::Path};
 use jam_rollup::chains;
 use jam_rollup_tests::{
     command::{Ran, assert_fault, fixture, jam_rollup, prepare, validate},
-    nodes::{Api, Chain, DevNode, Fault, Proxy, Replay},
+    daemon::Daemon,
+    nodes::{Api, Chain, DevNode, Fault, Proxy, Replay, TlsGateway},
 };
 use serde_json::{Value, json};
 
@@ -57,7 +58,7 @@ fn anvil() {
     let Some(node) = DevNode::anvil() else { return };
     validates_and_records(&node, "debug_traceBlockByNumber");
 
-    let no_tracer = ["debug_traceBlockByNumber", "debug_traceTransaction"];
+    let no_tracer = ["debug_traceBlockByHash", "debug_traceBlockByNumber", "debug_traceTransaction"];
     let proxy =
         Proxy::start(node.address(), &no_tracer.map(|method| Fault::Refuse { method, code: -32601, message: "no" }));
     let ran = jam_rollup("validate {} --from 1 --to 7 --json", &[&proxy.url()]);
@@ -135,7 +136,7 @@ fn blocks_before_a_failure_stay() {
     assert_eq!(names(folder.path()), ["4.proofs.json.gz", "5.proofs.json.gz"]);
 
     node.prune(3);
-    let verdict = validate("--from 1", &[&node.url()]);
+    let verdict = validate("--from 1 --rpc-retries 1", &[&node.url()]);
     assert_fault(&verdict, "unusable", "pruned", 1, None);
     assert!(verdict["fault"]["message"].as_str().unwrap().contains("--rpc.eth-proof-window"));
 }
@@ -166,8 +167,8 @@ fn a_token_is_never_printed_or_stored() {
     run(&format!("record {url} --from 1 --out ."), 0);
     run(&format!("record {url} {url} --from 1 --out ."), 2);
     run(&format!("validate {} --from 1", url.replace("http://", "")), 2);
-    proxy.set_faults(&[Fault::Refuse { method: "eth_getProof", code: -32000, message: "no plan for {target}" }]);
-    assert!(run("validate env:NODE --state .", 2).stdout.contains("no plan for /v2/***?key=***"));
+    proxy.set_faults(&[Fault::Refuse { method: "eth_getProof", code: -32000, message: "no plan for {head}" }]);
+    assert!(run("validate env:NODE --state . --rpc-retries 1", 2).stdout.contains("no plan for POST /v2/***?key=***"));
     drop(proxy);
     run("validate env:NODE --from 1 --rpc-retries 0", 2);
 
@@ -179,6 +180,68 @@ fn a_token_is_never_printed_or_stored() {
         };
         assert!(!String::from_utf8_lossy(&bytes).contains("secret"), "{name}");
     }
+}
+
+#[test]
+fn headers_reach_the_node_and_no_output() {
+    let node = Replay::start(&Chain::synthetic(7, 3), TRACES);
+    let tokens = [Fault::Token("authorization: Bearer secret-one\r\n"), Fault::Token("x-api-key: secret-two\r\n")];
+    let proxy = Proxy::start(node.address(), &tokens);
+    let run = |url: &str, second: &str, code| {
+        let line = "validate {} --from 1 --json --rpc-retries 0 --rpc-header {} --rpc-header {}";
+        let mut command = prepare(line, &[&url, &"Authorization: Bearer secret-one", &second]);
+        let ran = Ran::of(command.env("KEY", "secret-two\n"));
+        assert!(!format!("{ran:?}").contains("secret"), "{ran:?}");
+        ran.json(code)["fault"].clone()
+    };
+    for url in [proxy.url(), proxy.ws_url()] {
+        run(&url, "X-Api-Key: env:KEY", 0);
+        let refused = run(&url, "X-Api-Key: secret-three", 2);
+        assert!(refused["kind"] == "node-refused" && refused["message"].to_string().contains("--rpc-header"));
+    }
+    for bad in ["secret-two", "X-Api-Key secret-two: x", "X-Api-Key: secret\ntwo", "X-Api-Key: env:NO_SUCH_KEY"] {
+        assert_eq!(run(&proxy.url(), bad, 2)["kind"], "usage");
+    }
+
+    let folder = tempfile::tempdir().unwrap();
+    let config = folder.path().join("follow.toml");
+    let headers = r#"rpc-header = ["Authorization: Bearer env:TOKEN", "X-Api-Key: secret-stale"]"#;
+    fs::write(&config, format!("source = '{}'\nstate = 'state'\n{headers}", proxy.url())).unwrap();
+    let line = "follow --config {} --from 1 --to 3 --listen 127.0.0.1:0 --rpc-header {}";
+    let mut daemon = Daemon::start(prepare(line, &[&config, &"X-Api-Key: secret-two"]).env("TOKEN", "secret-one"));
+    assert_eq!(daemon.exit_code(), Some(0), "{}", daemon.text());
+    assert!(!daemon.text().contains("secret"));
+
+    proxy.set_faults(&[Fault::Refuse { method: "eth_getProof", code: -32000, message: "denied: {head}" }]);
+    assert!(run(&proxy.url(), "X-Api-Key: env:KEY", 2)["message"].to_string().contains("x-api-key: ***"));
+}
+
+#[test]
+fn a_private_ca_is_trusted_by_ssl_cert_file() {
+    let node = Replay::start(&Chain::synthetic(7, 2), TRACES);
+    let gateway = TlsGateway::start(node.address());
+    let ca = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&ca, gateway.ca_certificate()).unwrap();
+    for scheme in ["https", "wss"] {
+        let line = format!("validate {scheme}://{} --from 1 --rpc-retries 0", gateway.address());
+        let untrusted = jam_rollup(&line, &[]);
+        assert!(untrusted.code == 2 && format!("{untrusted:?}").contains("SSL_CERT_FILE"), "{untrusted:?}");
+        // Other systems have a trust store, and ignore the variable.
+        if cfg!(target_os = "linux") {
+            let trusted = Ran::of(prepare(&line, &[]).env("SSL_CERT_FILE", ca.path()));
+            assert_eq!(trusted.code, 0, "{trusted:?}");
+        }
+    }
+}
+
+#[test]
+fn proving_less_is_announced() {
+    let node = Replay::start(&demo(), TRACES);
+    let broken = Fault::Refuse { method: "debug_traceBlockByNumber", code: -32000, message: "tracing failed" };
+    let proxy = Proxy::start(node.address(), &[broken]);
+    let ran = jam_rollup("validate {} --from 2 --to 4 --mode proofs --rpc-retries 1 --json", &[&proxy.url()]);
+    assert_eq!(ran.json(0)["slots"], 0);
+    assert!(ran.stderr.contains("not all slots are proved") && ran.stderr.contains("tracing failed"), "{}", ran.stderr);
 }
 
 #[test]

@@ -2,8 +2,6 @@
 //!
 //! Each runs on threads or a process of its own until it is dropped, so tests need not be async.
 
-mod answers;
-
 mod chain;
 pub use chain::Chain;
 pub(crate) use chain::empty_header;
@@ -20,4 +18,8 @@ pub use proxy::{Fault, Proxy};
 mod replay;
 pub use replay::{Api, Replay};
 
+mod responses;
 mod state;
+
+mod tls;
+pub use tls::TlsGateway;

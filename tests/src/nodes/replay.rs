@@ -16,7 +16,7 @@ use jsonrpsee::{
 use serde_json::{Map, Value, json};
 use tokio::sync::oneshot;
 
-use super::{Chain, answers, chain::Block, http::quantity};
+use super::{Chain, chain::Block, http::quantity, responses};
 
 /// What a node offers besides its chain id and blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +27,10 @@ pub enum Api {
     GethWitness,
     /// The same with maps from hash to bytes.
     OpGethWitness,
+    /// reth's `debug_executionWitnessByBlockHash`, with witnesses as op-geth gives them unless another shape is chosen.
+    WitnessByHash,
+    /// `debug_traceBlockByHash`.
+    BlockPrestateByHash,
     /// `debug_traceBlockByNumber`.
     BlockPrestate,
     /// `debug_traceTransaction`.
@@ -45,6 +49,8 @@ impl Api {
     fn methods(self) -> &'static [&'static str] {
         match self {
             Self::RethWitness | Self::GethWitness | Self::OpGethWitness => &["debug_executionWitness"],
+            Self::WitnessByHash => &["debug_executionWitnessByBlockHash"],
+            Self::BlockPrestateByHash => &["debug_traceBlockByHash"],
             Self::BlockPrestate => &["debug_traceBlockByNumber"],
             Self::TransactionPrestate => &["debug_traceTransaction"],
             Self::CallTrace => &["trace_block"],
@@ -88,7 +94,7 @@ impl Replay {
         let mut module = RpcModule::from_arc(node.clone());
         for &method in methods {
             module
-                .register_method(method, move |params, node, _| node.lock().unwrap().answer(method, &params.parse()?))
+                .register_method(method, move |params, node, _| node.lock().unwrap().respond(method, &params.parse()?))
                 .unwrap();
         }
         let listener = TcpListener::bind(address).unwrap();
@@ -155,46 +161,46 @@ impl Drop for Replay {
     }
 }
 
-type Answer<T = Value> = Result<T, ErrorObjectOwned>;
+type Outcome<T = Value> = Result<T, ErrorObjectOwned>;
 
 fn error(message: &str) -> ErrorObjectOwned {
     ErrorObject::owned(-32000, message, None::<()>)
 }
 
-fn parse<T: std::str::FromStr>(value: &Value) -> Answer<T> {
+fn parse<T: std::str::FromStr>(value: &Value) -> Outcome<T> {
     value.as_str().and_then(|text| text.parse().ok()).ok_or_else(|| error("invalid argument"))
 }
 
 impl Node {
-    fn answer(&mut self, method: &'static str, params: &Value) -> Answer {
+    fn respond(&mut self, method: &'static str, params: &Value) -> Outcome {
         *self.calls.entry(method).or_default() += 1;
         let state = &self.chain.state;
         Ok(match method {
             "eth_chainId" => format!("{:#x}", self.chain.id).into(),
             "eth_getBlockByNumber" => self.block(&params[0]).map_or(Value::Null, |(_, block)| {
-                answers::block(&block.header, &block.transactions, params[1] == true)
+                responses::block(&block.header, &block.transactions, params[1] == true)
             }),
             "debug_getRawHeader" => self.block(&params[0])?.1.header.to_string().into(),
             "debug_getRawBlock" => {
-                self.block(&params[0]).map(|(_, b)| answers::raw_block(&b.header, &b.transactions))?
+                self.block(&params[0]).map(|(_, b)| responses::raw_block(&b.header, &b.transactions))?
             }
-            "debug_executionWitness" => self.witness(self.block(&params[0])?)?,
+            "debug_executionWitness" | "debug_executionWitnessByBlockHash" => self.witness(self.block(&params[0])?)?,
             "debug_dbGet" => state.get(&parse(&params[0])?).ok_or_else(|| error("not found"))?.to_string().into(),
             "eth_getProof" => {
-                let slots = params[1].as_array().into_iter().flatten().map(parse).collect::<Answer<Vec<B256>>>()?;
+                let slots = params[1].as_array().into_iter().flatten().map(parse).collect::<Outcome<Vec<B256>>>()?;
                 state.proof(self.root(self.block(&params[2])?.0)?, parse(&params[0])?, &slots)
             }
             "eth_getCode" => {
                 let code = state.code(self.root(self.block(&params[1])?.0)?, parse(&params[0])?);
                 code.ok_or_else(|| error("the code was not recorded"))?.to_string().into()
             }
-            "debug_traceBlockByNumber" => {
+            "debug_traceBlockByNumber" | "debug_traceBlockByHash" => {
                 let (number, block) = self.block(&params[0])?;
                 self.root(number.saturating_sub(1))?;
                 let trace = |(index, raw)| {
                     Ok(json!({"txHash": keccak256(raw).to_string(), "result": self.prestate(number, index)?}))
                 };
-                block.transactions.iter().enumerate().map(trace).collect::<Answer>()?
+                block.transactions.iter().enumerate().map(trace).collect::<Outcome>()?
             }
             "debug_traceTransaction" => {
                 let hash: B256 = parse(&params[0])?;
@@ -213,31 +219,31 @@ impl Node {
         })
     }
 
-    fn block(&self, name: &Value) -> Answer<(u64, &Block)> {
+    fn block(&self, name: &Value) -> Outcome<(u64, &Block)> {
         let number = match ["latest", "safe", "finalized"].iter().position(|tag| name == tag) {
             Some(head) => Some(self.heads[head]),
             None if name.is_object() => self.chain.numbers.get(&parse::<B256>(&name["blockHash"])?).copied(),
-            None => quantity(name),
+            None => parse::<B256>(name).map_or(quantity(name), |hash| self.chain.numbers.get(&hash).copied()),
         };
         let found =
             number.filter(|number| *number <= self.heads[0]).and_then(|n| Some((n, &**self.chain.blocks.get(&n)?)));
         found.ok_or_else(|| error("header not found"))
     }
 
-    fn root(&self, number: u64) -> Answer<B256> {
+    fn root(&self, number: u64) -> Outcome<B256> {
         let root = self.chain.blocks.get(&number).map(|block| block.state_root());
         let known = root.filter(|root| number >= self.oldest_state && self.chain.state.get(root).is_some());
         known.ok_or_else(|| error("missing trie node"))
     }
 
-    fn witness(&self, (number, block): (u64, &Block)) -> Answer {
+    fn witness(&self, (number, block): (u64, &Block)) -> Outcome {
         self.root(number.saturating_sub(1))?;
         let witness = block.witness.as_ref().ok_or_else(|| error("missing trie node"))?;
         let list = |items: &[Bytes]| items.iter().map(hex::encode_prefixed).collect::<Value>();
         let map = |items: &[Bytes]| {
             items.iter().map(|item| (keccak256(item).to_string(), item.to_string())).collect::<Value>()
         };
-        let objects = || witness.headers.iter().rev().map(|header| answers::header(header)).collect::<Value>();
+        let objects = || witness.headers.iter().rev().map(|header| responses::header(header)).collect::<Value>();
         Ok(if self.apis.contains(&Api::RethWitness) {
             json!({"state": list(&witness.state), "codes": list(&witness.codes), "keys": [], "headers": list(&witness.headers)})
         } else if self.apis.contains(&Api::GethWitness) {
@@ -247,8 +253,8 @@ impl Node {
         })
     }
 
-    /// The block's accounts are dealt out among its transactions. Only keys and code are true.
-    fn prestate(&self, number: u64, index: usize) -> Answer {
+    /// The block's accounts are divided among its transactions. Only keys and code are true.
+    fn prestate(&self, number: u64, index: usize) -> Outcome {
         let (root, block) = (self.root(number - 1)?, &self.chain.blocks[&number]);
         let account = |(address, slots): &(Address, Vec<B256>)| {
             let storage: Map<_, _> =

@@ -1,4 +1,4 @@
-//! Serves proofs from a heap of trie nodes, which may hold only part of a state.
+//! Serves proofs from a set of trie nodes, which may hold only part of a state.
 
 use std::collections::HashMap;
 
@@ -33,7 +33,7 @@ impl State {
         if hash.is_zero() || hash == KECCAK256_EMPTY { Some(Bytes::new()) } else { self.get(&hash).cloned() }
     }
 
-    /// An `eth_getProof` answer in geth's form. A proof ends early where the nodes do.
+    /// An `eth_getProof` response in geth's form. A proof ends early where the nodes do.
     pub(super) fn proof(&self, root: B256, address: Address, slots: &[B256]) -> Value {
         let (proof, [nonce, balance, storage, code]) = self.account(root, address);
         let slots = slots.iter().map(|slot| {

@@ -1,8 +1,9 @@
 //! A TOML file as flags, so that the two can never differ in what they offer or check.
 
-use std::{ffi::OsString, path::Path};
+use std::{ffi::OsString, path::Path, slice};
 
 use anyhow::{Context, Result, bail};
+use clap::{Arg, ArgAction, Command};
 use toml::{Table, Value};
 
 use crate::input::read_text;
@@ -12,26 +13,42 @@ const MAX_BYTES: u64 = 1 << 20;
 /// Keys whose relative paths start at the file's folder.
 const PATHS: [&str; 3] = ["state", "keystore", "chain"];
 
-/// The flags of `command` that the file's keys stand for.
-pub(super) fn flags(path: &Path, command: &clap::Command) -> Result<Vec<OsString>> {
+/// The flags of `command` that the file's keys stand for. A flag that may be repeated also takes a list.
+pub(super) fn flags(path: &Path, command: &Command) -> Result<Vec<OsString>> {
     let read = || {
         let text = read_text(path, MAX_BYTES)?;
-        // The parser's own message quotes the line, which may hold a URL's token.
+        // The parser's own message quotes the line, which may hold a token.
         let table: Table = text.parse().map_err(|error: toml::de::Error| {
             let line =
                 error.span().map_or(1, |span| text.bytes().take(span.start).filter(|&it| it == b'\n').count() + 1);
             anyhow::anyhow!("line {line}: {}", error.message())
         })?;
-        table.iter().filter_map(|(key, value)| flag(path, command, key, value).transpose()).collect::<Result<_>>()
+        let mut flags = Vec::new();
+        for (key, value) in &table {
+            let argument = argument(command, key)?;
+            let values = match value {
+                Value::Array(values) if matches!(argument.get_action(), ArgAction::Append) => values,
+                _ => slice::from_ref(value),
+            };
+            for value in values {
+                flags.extend(flag(path, key, value)?);
+            }
+        }
+        anyhow::Ok(flags)
     };
     read().with_context(|| path.display().to_string())
 }
 
-fn flag(path: &Path, command: &clap::Command, key: &str, value: &Value) -> Result<Option<OsString>> {
+fn argument<'a>(command: &'a Command, key: &str) -> Result<&'a Arg> {
     let name = key.replace('_', "-");
-    if name == "config" || !command.get_arguments().any(|argument| argument.get_long() == Some(&name)) {
-        bail!("there is no setting `{}`: the keys are the flags of `{}`", key.escape_debug(), command.get_name());
+    match command.get_arguments().find(|argument| argument.get_long() == Some(&name)) {
+        Some(argument) if name != "config" => Ok(argument),
+        _ => bail!("there is no setting `{}`: the keys are the flags of `{}`", key.escape_debug(), command.get_name()),
     }
+}
+
+fn flag(path: &Path, key: &str, value: &Value) -> Result<Option<OsString>> {
+    let name = key.replace('_', "-");
     let text: OsString = match value {
         Value::Boolean(set) => return Ok(set.then(|| format!("--{name}").into())),
         Value::Integer(number) => number.to_string().into(),
@@ -41,7 +58,7 @@ fn flag(path: &Path, command: &clap::Command, key: &str, value: &Value) -> Resul
             let is_path = PATHS.contains(&&*name) && (name != "chain" || beside.is_file());
             if is_path { beside.into() } else { text.into() }
         }
-        _ => bail!("`{key}` must be a string, a whole number, true or false"),
+        _ => bail!("`{key}` must be a string, a whole number, true or false, or a list for a repeatable flag"),
     };
     let mut flag = OsString::from(format!("--{name}="));
     flag.push(text);

@@ -4,7 +4,10 @@ use std::{ffi::OsString, path::PathBuf, process::ExitCode};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::{note, print, rpc::RpcArgs};
+use super::{
+    note, print,
+    rpc::{RpcArgs, print_source_warnings},
+};
 use crate::{
     failure::Result,
     record::Recording,
@@ -46,6 +49,7 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
+    print_source_warnings();
     let source = source::open(&args.node, &args.rpc.options()).await?;
     let options =
         RollupOptions { chain: args.chain, mode: args.mode, availability: args.availability, ..Default::default() };

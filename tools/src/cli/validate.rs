@@ -14,7 +14,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::{
     flags::{RangeArgs, RollupArgs},
     note, print, print_json,
-    rpc::RpcArgs,
+    rpc::{RpcArgs, print_source_warnings},
     target::{JamArgs, SenderArgs},
 };
 use crate::{
@@ -93,6 +93,7 @@ async fn reported_verdict(args: &Args) -> Result<Verdict> {
 }
 
 async fn verdict(args: &Args, report: Option<&mut Report>) -> Result<Verdict> {
+    print_source_warnings();
     let source = source::open(&args.sources, &args.rpc.options()).await?;
     let service = args.target.open_or_transient(Access::Create).await?;
     let request = Request {

@@ -1,118 +1,90 @@
-//! Classifies the errors of nodes and gateways.
+//! Why a call failed, and what the user can do about it.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Class {
-    /// The node lacks the method, or its gateway forbids it.
-    Unsupported,
-    RateLimited,
-    /// The request or the response is over a limit, ours or the node's.
-    TooLarge,
-    Pruned,
-    /// The node does not know the block, which it may soon.
-    Behind,
-    /// A time-out, a lost connection or a server's error.
-    Unavailable,
-    /// The response is not JSON-RPC, or not a response to this request.
-    BadResponse,
-    Other,
-}
+use std::fmt;
+
+use super::{Class, Limits};
+
+const CERTIFICATE_ADVICE: &str = "If the node's certificate is from a private CA, set SSL_CERT_FILE to a PEM file \
+    with that CA's certificate (on macOS and Windows, add it to the system's trust store)";
+const CREDENTIALS_ADVICE: &str = "Check the token in the URL or in `--rpc-header`";
+const REDIRECTION_ADVICE: &str = "Redirections are not followed, to keep the credentials safe: give the final URL";
 
 #[derive(Clone, Debug)]
 pub(crate) struct Error {
     pub(crate) class: Class,
     pub(crate) message: String,
+    /// Kept apart from the message, which holds outside text and is cut short.
+    pub(crate) advice: Option<&'static str>,
 }
-
-/// Codes are reused for unrelated errors, so words decide first. The first row that matches wins.
-const WORDS: &[(Class, &[&str])] = &[
-    (Class::RateLimited, &["rate limit", "ratelimit", "too many requests", "per second", "request rate", "throttl"]),
-    (
-        Class::Pruned,
-        &["missing trie node", "historical state", "proof window", "pruned", "state is not available", "archive"],
-    ),
-    (Class::TooLarge, &["too large", "too big", "too many", "batch", "size exceed", "exceeded max limit"]),
-    (Class::Unavailable, &["timeout", "timed out", "try again", "no backend", "unhealthy", "temporarily", "busy"]),
-    (
-        Class::Unsupported,
-        &[
-            "method not",
-            "not supported",
-            "unsupported",
-            "not whitelisted",
-            "does not exist/is not",
-            "tracer",
-            "not implemented",
-            "unimplemented",
-        ],
-    ),
-    (Class::Behind, &["not found", "unknown block", "out of range", "outofrange", "invalid block tag", "indexing"]),
-];
 
 impl Error {
     pub(crate) fn new(class: Class, message: impl Into<String>) -> Self {
-        Self { class, message: message.into() }
+        Self { class, message: message.into(), advice: None }
     }
 
-    /// From a JSON-RPC error.
-    pub(crate) fn from_json_rpc(code: i32, message: &str) -> Self {
-        let lower = message.to_lowercase();
-        let by_words = WORDS.iter().find(|(_, words)| words.iter().any(|word| lower.contains(word)));
-        let class = match (code, by_words) {
-            (-32601, _) => Class::Unsupported,
-            (_, Some((class, _))) => *class,
-            (-32004, _) => Class::Unsupported,
-            (429 | -32005 | -32016, _) => Class::RateLimited,
-            (-32003 | -32014 | -32020, _) => Class::TooLarge,
-            (-32002 | -32011 | -32603, _) => Class::Unavailable,
-            _ if lower.contains("state") && lower.contains("available") => Class::Pruned,
-            _ => Class::Other,
+    pub(super) fn configuration(message: String) -> Self {
+        Self::new(Class::Configuration, message)
+    }
+
+    pub(super) fn timeout(limits: Limits) -> Self {
+        Self::new(Class::Unavailable, format!("no response within {} s (`--rpc-timeout`)", limits.timeout.as_secs()))
+    }
+
+    pub(super) fn too_large(limits: Limits) -> Self {
+        let limit = limits.max_response_bytes >> 20;
+        Self::new(Class::TooLarge, format!("the response is over the limit of {limit} MiB (`--rpc-max-answer`)"))
+    }
+
+    pub(super) fn redirected(message: String) -> Self {
+        Self { class: Class::Other, message, advice: Some(REDIRECTION_ADVICE) }
+    }
+
+    pub(super) fn from_connection(error: &(dyn std::error::Error + 'static)) -> Self {
+        let cause = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string();
+        let advice = cause.contains("certificate").then_some(CERTIFICATE_ADVICE);
+        Self { class: Class::Unavailable, message: format!("the connection failed: {cause}"), advice }
+    }
+
+    /// From a JSON-RPC error. Some nodes put the cause in its `data`.
+    pub(super) fn from_json_rpc(code: i32, message: &str, data: Option<&str>) -> Self {
+        let text = data.map_or_else(|| message.to_owned(), |data| format!("{message}: {data}"));
+        Self::new(Class::of_json_rpc(code, &text), format!("error {code}: {text}"))
+    }
+
+    /// From an HTTP status other than success, with a body that is not JSON-RPC.
+    pub(super) fn from_http_status(status: u16, body: &str) -> Self {
+        // A web page is for browsers, and its words are not about the call.
+        let text = Some(body.trim()).filter(|body| !body.contains("</")).unwrap_or_default();
+        // Only a node can say that it lacks a block. A gateway's "not found" is about the URL.
+        let class = Class::of_text(text).filter(|class| *class != Class::Behind);
+        Self::new(class.unwrap_or(Class::Other), text).under_status(status)
+    }
+
+    /// Adds what the HTTP status says to an error from the body.
+    pub(super) fn under_status(self, status: u16) -> Self {
+        let message = match (status, self.message.is_empty()) {
+            (200..=299, _) => return self,
+            (_, true) => format!("HTTP status {status}"),
+            (_, false) => format!("HTTP status {status}: {}", self.message),
         };
-        Self::new(class, format!("error {code}: {message}"))
-    }
-
-    /// From an HTTP status other than success.
-    pub(crate) fn from_http_status(status: u16) -> Self {
-        let (class, meaning) = match status {
-            429 => (Class::RateLimited, ", too many requests"),
-            413 => (Class::TooLarge, ", too large"),
-            401 => (Class::Other, ", check the token in the URL"),
-            403 => (Class::Unsupported, ", forbidden"),
-            404 | 405 | 501 => (Class::Unsupported, ""),
-            408 | 500.. => (Class::Unavailable, ""),
-            _ => (Class::Other, ""),
+        let class = match (status, self.class) {
+            (300..=399, _) => return Self::redirected(message),
+            (429, _) => Class::RateLimited,
+            (401, _) => Class::Other,
+            (413, Class::Other) => Class::TooLarge,
+            (501, class) => class,
+            // A failing gateway cannot tell which methods its node has.
+            (408 | 499.., Class::Other | Class::Unsupported) => Class::Unavailable,
+            (_, class) => class,
         };
-        Self::new(class, format!("HTTP status {status}{meaning}"))
-    }
-
-    pub(crate) fn is_transient(&self) -> bool {
-        matches!(self.class, Class::RateLimited | Class::Behind | Class::Unavailable | Class::BadResponse)
+        let advice = (matches!(status, 401 | 403) && class == Class::Other).then_some(CREDENTIALS_ADVICE);
+        Self { class, message, advice }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::{Class::*, *};
-
-    #[test]
-    fn knows_the_errors_of_real_nodes() {
-        let errors = [
-            (-32601, "the method debug_executionWitness does not exist/is not available", Unsupported),
-            (-32004, "Method trace_block is not supported", Unsupported),
-            (-32600, "batch too large", TooLarge),
-            (-32003, "response too large", TooLarge),
-            (-32014, "too many RPC calls in batch request", TooLarge),
-            (-32016, "over rate limit", RateLimited),
-            (-32002, "request timed out", Unavailable),
-            (-32011, "no backends available for method", Unavailable),
-            (-32602, "distance to target block exceeds maximum proof window", Pruned),
-            (-32000, "missing trie node 00 (path ) state 0x00 is not available, not found", Pruned),
-            (-32000, "required historical state unavailable (reexec=128)", Pruned),
-            (-32000, "header for hash not found", Behind),
-            (-32000, "block #7 not found", Behind),
-            (-32602, "invalid argument 2", Other),
-        ];
-        for (code, message, class) in errors {
-            assert_eq!(Error::from_json_rpc(code, message).class, class, "{message}");
-        }
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        self.advice.map_or(Ok(()), |advice| write!(f, ". {advice}"))
     }
 }

@@ -1,6 +1,18 @@
 //! How much is asked of a node, and for how long.
 
-/// The limits of a [`Client`](super::Client).
+use std::time::Duration;
+
+use super::Header;
+
+/// The limits of one connection.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub(crate) timeout: Duration,
+    pub(crate) max_request_bytes: u32,
+    pub(crate) max_response_bytes: u32,
+}
+
+/// The limits and headers of a [`Client`](super::Client).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Options {
     /// Requests in flight at once.
@@ -11,12 +23,14 @@ pub struct Options {
     pub timeout: u32,
     /// How often a failed request is repeated.
     pub retries: u16,
-    /// The largest response to accept, in MiB.
+    /// The largest response to accept, in MiB after decompression.
     pub max_response: u16,
+    /// Sent with each HTTP request and WebSocket handshake. Of two with one name, the later counts.
+    pub headers: Vec<Header>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { concurrency: 8, batch: 20, timeout: 30, retries: 8, max_response: 160 }
+        Self { concurrency: 8, batch: 20, timeout: 30, retries: 8, max_response: 160, headers: Vec::new() }
     }
 }

@@ -1,22 +1,24 @@
-//! One exchange with a node, over HTTP or WebSocket.
+//! One exchange with a node, over HTTP or WebSocket. No error that leaves here holds a token.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
+use futures::future::join_all;
 use jsonrpsee::{
-    core::{ClientError, client::ClientT, http_helpers::HttpError, params::BatchRequestBuilder},
-    http_client::{HttpClient, transport},
+    core::{ClientError, client::ClientT},
     ws_client::WsClient,
 };
-use serde_json::{Value, value::RawValue};
+use serde_json::value::RawValue;
 use tokio::sync::Mutex;
 
-use super::{Class, Endpoint, Error, Limits, Options, connect};
+use super::{Call, Class, Endpoint, Error, Limits, Options, Response, connect, envelope, http::Http};
 
 const MAX_REQUEST_BYTES: u32 = 10 << 20;
-
-/// A method and its parameters.
-pub(crate) type Call = (&'static str, Vec<Value>);
-pub(crate) type Response = Result<Box<RawValue>, Error>;
 
 pub(super) struct Transport {
     endpoint: Endpoint,
@@ -25,10 +27,15 @@ pub(super) struct Transport {
 }
 
 enum Connection {
-    Http(Box<HttpClient>),
+    Http {
+        client: Box<Http>,
+        next_id: AtomicU64,
+    },
     /// Made again whenever it is lost.
-    WebSocket(Mutex<Option<Arc<WsClient>>>),
+    WebSocket(Socket),
 }
+
+type Socket = Mutex<Option<Arc<WsClient>>>;
 
 impl Transport {
     pub(super) fn new(endpoint: Endpoint, options: &Options) -> Result<Self, Error> {
@@ -37,55 +44,57 @@ impl Transport {
             max_request_bytes: MAX_REQUEST_BYTES,
             max_response_bytes: u32::from(options.max_response.max(1)).saturating_mul(1 << 20),
         };
-        let mut transport = Self { endpoint, limits, connection: Connection::WebSocket(Mutex::default()) };
-        if !transport.endpoint.is_websocket() {
-            let client = connect::http(&transport.endpoint, limits).map_err(|error| transport.classify(&error))?;
-            transport.connection = Connection::Http(Box::new(client));
-        }
-        Ok(transport)
+        let connection = match endpoint.is_websocket() {
+            true => Connection::WebSocket(Socket::default()),
+            false => Connection::Http { client: Box::new(Http::new(&endpoint, limits)?), next_id: AtomicU64::new(1) },
+        };
+        Ok(Self { endpoint, limits, connection })
+    }
+
+    pub(super) fn endpoint(&self) -> &Endpoint {
+        &self.endpoint
     }
 
     /// A WebSocket already carries many calls at once.
     pub(super) fn uses_batches(&self) -> bool {
-        matches!(self.connection, Connection::Http(_))
+        matches!(self.connection, Connection::Http { .. })
     }
 
-    pub(super) async fn send(&self, (method, params): &Call) -> Response {
-        let response = match &self.connection {
-            Connection::Http(client) => client.request(method, &params[..]).await,
-            Connection::WebSocket(current) => {
-                let client = self.socket(current).await?;
-                let response = client.request(method, &params[..]).await;
-                // A peer that has vanished looks like a slow one.
-                if matches!(response, Err(ClientError::RequestTimeout)) {
-                    current.lock().await.take_if(|current| Arc::ptr_eq(current, &client));
-                }
-                response
+    pub(super) async fn send(&self, call: &Call) -> Response {
+        self.send_batch(&[call]).await?.remove(0)
+    }
+
+    /// The responses in the order of the calls, or why the request failed as a whole.
+    pub(super) async fn send_batch(&self, calls: &[&Call]) -> Result<Vec<Response>, Error> {
+        let responses = match &self.connection {
+            Connection::Http { client, next_id } => {
+                let first_id = next_id.fetch_add(calls.len() as u64, Relaxed);
+                let response = client.post(envelope::request(calls, first_id)).await;
+                response.and_then(|(status, body)| envelope::responses(status, &body, first_id, calls.len()))
+            }
+            Connection::WebSocket(socket) => {
+                let requests: Vec<_> = calls.iter().map(|call| self.send_on(socket, call)).collect();
+                Ok(join_all(requests).await)
             }
         };
-        response.map_err(|error| self.classify(&error))
+        let scrub = |error: Error| Error { message: self.endpoint.quote(&error.message), ..error };
+        Ok(responses.map_err(scrub)?.into_iter().map(|response| response.map_err(scrub)).collect())
     }
 
-    /// The responses in the order of the calls, or why the batch failed as a whole.
-    pub(super) async fn send_batch(&self, calls: &[&Call]) -> Result<Vec<Response>, Error> {
-        let Connection::Http(client) = &self.connection else {
-            return Ok(futures::future::join_all(calls.iter().map(|call| self.send(call))).await);
-        };
-        let mut batch = BatchRequestBuilder::new();
-        for (method, params) in calls {
-            batch.insert(method, &params[..]).map_err(|error| self.classify(&error.into()))?;
+    async fn send_on(&self, socket: &Socket, (method, params): &Call) -> Response {
+        let client = self.connected(socket).await?;
+        let response = client.request(method, &params[..]).await;
+        // A peer that has vanished looks like a slow one.
+        if matches!(response, Err(ClientError::RequestTimeout)) {
+            socket.lock().await.take_if(|current| Arc::ptr_eq(current, &client));
         }
-        let responses = client.batch_request::<Box<RawValue>>(batch).await.map_err(|error| self.classify(&error))?;
-        // Geth refuses a batch with a list of one error.
-        if responses.len() != calls.len() {
-            return Err(Error::new(Class::BadResponse, "the responses do not match the batch"));
-        }
-        let failure = |error: jsonrpsee::types::ErrorObject<'_>| self.classify(&ClientError::Call(error.into_owned()));
-        Ok(responses.into_iter().map(|response| response.map_err(failure)).collect())
+        let result: Box<RawValue> = response.map_err(|error| self.classify(&error))?;
+        envelope::check_shape(result.get())?;
+        Ok(result)
     }
 
-    async fn socket(&self, current: &Mutex<Option<Arc<WsClient>>>) -> Result<Arc<WsClient>, Error> {
-        let mut current = current.lock().await;
+    async fn connected(&self, socket: &Socket) -> Result<Arc<WsClient>, Error> {
+        let mut current = socket.lock().await;
         if let Some(client) = current.as_ref().filter(|client| client.is_connected()) {
             return Ok(client.clone());
         }
@@ -94,37 +103,28 @@ impl Transport {
     }
 
     fn classify(&self, error: &ClientError) -> Error {
-        let mut failure = match error {
-            ClientError::Call(error) => Error::from_json_rpc(error.code(), error.message()),
-            ClientError::RestartNeeded(cause) => return self.classify(cause),
-            ClientError::RequestTimeout => Error::new(
-                Class::Unavailable,
-                format!("no response within {} s (`--rpc-timeout`)", self.limits.timeout.as_secs()),
-            ),
-            ClientError::Transport(cause) => self.classify_transport(cause.as_ref()),
+        match error {
+            ClientError::Call(error) => {
+                let data: Option<String> = error.data().and_then(|data| serde_json::from_str(data.get()).ok());
+                Error::from_json_rpc(error.code(), error.message(), data.as_deref())
+            }
+            ClientError::RestartNeeded(cause) => self.classify(cause),
+            ClientError::RequestTimeout => Error::timeout(self.limits),
+            ClientError::Transport(cause) => {
+                // The client does not export the types of these errors.
+                let text = cause.to_string();
+                if let Some(Ok(status)) = text.strip_prefix("Connection rejected with status code: ").map(str::parse) {
+                    Error::from_http_status(status, "")
+                } else if text.starts_with("No IP address found") {
+                    // This is what the client says when it may not follow a redirection.
+                    Error::redirected("the WebSocket handshake was redirected".into())
+                } else if text.contains("too large") {
+                    Error::too_large(self.limits)
+                } else {
+                    Error::from_connection(cause.as_ref())
+                }
+            }
             _ => Error::new(Class::BadResponse, format!("the response is not JSON-RPC: {error}")),
-        };
-        failure.message = self.endpoint.quote(&failure.message);
-        failure
-    }
-
-    fn classify_transport(&self, error: &(dyn std::error::Error + 'static)) -> Error {
-        if let Some(transport::Error::Rejected { status_code }) = error.downcast_ref() {
-            return Error::from_http_status(*status_code);
-        }
-        let causes: Vec<_> = std::iter::successors(Some(error), |error| error.source()).collect();
-        let innermost = causes.last().map(ToString::to_string).unwrap_or_default();
-        // The client does not export the types of the other errors that matter.
-        if let Some(Ok(status)) = innermost.strip_prefix("Connection rejected with status code: ").map(str::parse) {
-            return Error::from_http_status(status);
-        }
-        let too_large = matches!(error.downcast_ref(), Some(transport::Error::Http(HttpError::TooLarge)))
-            || ["length limit exceeded", "too large"].iter().any(|words| innermost.contains(words));
-        if too_large {
-            let limit = self.limits.max_response_bytes >> 20;
-            Error::new(Class::TooLarge, format!("the response is over the limit of {limit} MiB (`--rpc-max-answer`)"))
-        } else {
-            Error::new(Class::Unavailable, format!("the connection failed: {innermost}"))
         }
     }
 }

@@ -1,155 +1,169 @@
 //! Makes a whole witness: executes the block natively, and asks the node for whatever that lacks.
 //!
 //! Traces leave out system calls, fee vaults, ancestors and the siblings that deletions need. Some nodes' witnesses
-//! leave out the last two.
+//! leave out the last two. With neither a trace nor a witness, everything is found this way.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{collections::BTreeMap, mem, sync::Arc};
 
-use alloy_primitives::{B256, Bytes, keccak256};
-use jam_rollup_op::{ChainRules, L2Block, Missing, Pool};
+use alloy_primitives::B256;
+use jam_rollup_op::{Missing, Pool};
 
 use super::{
     Node,
-    blocks::quantity,
-    proofs::{nodes_of, one_key},
-    sibling::Sibling,
+    draft::{Cursor, Draft, Execution},
+    methods::{GET_CODE, GET_PROOF},
+    prefetch::Prefetcher,
+    proofs::{Proofs, nodes_of, one_key},
+    sibling::{FoundKeys, Sibling},
 };
-use crate::rpc::RetryPolicy;
 use crate::source::{
-    RollupBlock, Witness, blocking,
-    decode::{Header, Json, Touched},
+    blocking,
+    decode::Keys,
     error::{ErrorKind, Result, SourceError},
 };
 
 /// How far back `BLOCKHASH` sees.
 const MAX_ANCESTORS: u64 = 256;
+/// A good trace leaves fewer keys than this to be found. From here on, keys are predicted.
+const STEPS_BEFORE_PREFETCH: usize = 16;
 
-/// A block that is being executed until nothing is missing.
-struct Trial {
-    chain_id: u64,
-    rules: Arc<ChainRules>,
-    parent: Header,
-    header: Header,
-    transactions: Vec<Bytes>,
+/// The work on one block's witness. It is kept from round to round, so that nothing is fetched twice.
+#[derive(Debug, Default)]
+pub(super) struct Completion {
+    pub(super) draft: Draft,
+    /// Proofs that the block probably needs.
+    hints: Proofs,
+    pool: (Pool, Cursor),
+    prefetcher: (Prefetcher, Cursor),
+    found_keys: FoundKeys,
+    /// What the last execution lacked, and how many executions got further than the one before.
+    missing: Option<Missing>,
+    steps: usize,
+    /// How often some of the hints arrived, but not all.
+    partial_hint_fetches: usize,
 }
 
-impl Trial {
-    /// A block that fails for any other reason is the service's to judge.
-    fn missing(&self, pool: &Pool) -> Option<Missing> {
-        let parent = jam_rollup_eth::Header::decode(&self.parent.rlp).ok()?;
-        let header = jam_rollup_eth::Header::decode(&self.header.rlp).ok()?;
-        let transactions: Vec<_> = self.transactions.iter().map(|raw| &raw[..]).collect();
-        let block = L2Block { header: &header, hash: self.header.hash.0, transactions: &transactions };
-        jam_rollup_op::find_missing(self.chain_id, &self.rules, &parent, &block, pool)
+impl Completion {
+    pub(super) fn hint(&mut self, keys: &Keys) {
+        for (address, slots) in keys {
+            self.hints.pending.entry(*address).or_default().extend(slots);
+        }
+    }
+
+    /// A number that grows whenever the witness has become more complete.
+    pub(super) fn progress(&self) -> usize {
+        self.steps + self.partial_hint_fetches
+    }
+
+    async fn execute(&mut self, execution: &Arc<Execution>) -> Option<Missing> {
+        let (new, mut pool) = (self.draft.since(&mut self.pool.1), mem::take(&mut self.pool.0));
+        let execution = execution.clone();
+        let execute = move || {
+            pool.extend(new.state, new.codes, new.headers);
+            (execution.missing(&pool), pool)
+        };
+        let missing;
+        (missing, self.pool.0) = blocking(execute).await;
+        if missing != self.missing {
+            (self.missing, self.steps) = (missing.clone(), self.steps + 1);
+        }
+        missing
+    }
+
+    async fn with_prefetcher<T: Send + 'static>(
+        &mut self,
+        execution: &Arc<Execution>,
+        work: fn(&mut Prefetcher, &Execution) -> T,
+    ) -> T {
+        let (new, mut prefetcher) = (self.draft.since(&mut self.prefetcher.1), mem::take(&mut self.prefetcher.0));
+        let execution = execution.clone();
+        let work = move || {
+            prefetcher.add(new);
+            (work(&mut prefetcher, &execution), prefetcher)
+        };
+        let value;
+        (value, self.prefetcher.0) = blocking(work).await;
+        value
     }
 }
 
 impl Node {
-    pub(super) async fn build_witness(
-        &self,
-        rules: &Arc<ChainRules>,
-        parent: &Header,
-        block: &RollupBlock,
-        touched: Touched,
-    ) -> Result<Witness> {
-        let state = nodes_of(self.proofs(parent, &touched.keys).await?).collect();
-        let mut witness = Witness { state, codes: touched.codes.into_iter().collect(), headers: Vec::new() };
-        self.complete(rules, parent, block, &mut witness).await?;
-        Ok(witness)
-    }
-
-    /// A node with witnesses may offer nothing else. Then its witness goes on as it is, and the service names the lack.
-    pub(super) async fn mend_witness(
-        &self,
-        rules: &Arc<ChainRules>,
-        parent: &Header,
-        block: &RollupBlock,
-        mut witness: Witness,
-    ) -> Result<Witness> {
-        match self.complete(rules, parent, block, &mut witness).await {
-            Err(error) if error.is_transient() || error.kind == ErrorKind::Pruned => Err(error),
-            _ => Ok(witness),
-        }
-    }
-
-    async fn complete(
-        &self,
-        rules: &Arc<ChainRules>,
-        parent: &Header,
-        block: &RollupBlock,
-        witness: &mut Witness,
-    ) -> Result<()> {
-        let trial = Arc::new(Trial {
-            chain_id: self.chain_id,
-            rules: rules.clone(),
-            parent: parent.clone(),
-            header: Header::from_rlp(block.header.clone())?,
-            transactions: block.transactions.clone().unwrap_or_default(),
-        });
-        let mut known = HashSet::new();
-        witness.state.retain(|node| known.insert(node.clone()));
-        if witness.headers.is_empty() {
-            witness.headers.push(parent.rlp.clone());
-        }
-        let (mut pool, mut news) = (Pool::default(), witness.clone());
-        let mut last = None;
-        loop {
-            let task = trial.clone();
-            let execute = move || {
-                pool.extend(news.state, news.codes, news.headers);
-                (task.missing(&pool), pool)
-            };
-            let missing;
-            (missing, pool) = blocking(execute).await;
-            let Some(missing) = missing else { return Ok(()) };
-            if last.as_ref() == Some(&missing) {
-                return Err(SourceError::new(
-                    ErrorKind::NoWitness,
-                    format!("the node does not give {}", describe(&missing)),
-                ));
+    /// Adds to the draft until the block runs to its end, or to a fault that is not a lack of data.
+    pub(super) async fn complete(&self, execution: &Arc<Execution>, work: &mut Completion) -> Result<()> {
+        self.fetch_hints(execution, work).await;
+        let mut supplied = None;
+        while let Some(missing) = work.execute(execution).await {
+            if supplied.as_ref() == Some(&missing) {
+                let cause = format!("the node does not give {}", describe(&missing));
+                return Err(SourceError::new(ErrorKind::NoWitness, cause));
             }
-            news = self
-                .supply(&missing, &trial, witness)
-                .await
-                .map_err(|error| error.within(format!("asking for {}", describe(&missing))))?;
-            news.state.retain(|node| known.insert(node.clone()));
-            witness.state.extend(news.state.iter().cloned());
-            witness.codes.extend(news.codes.iter().cloned());
-            witness.headers.splice(..0, news.headers.iter().cloned());
-            last = Some(missing);
+            if let Err(error) = self.supply(&missing, execution, work).await {
+                let method = if matches!(missing, Missing::Code { .. }) { GET_CODE } else { GET_PROOF };
+                let is_unsupported = error.kind == ErrorKind::Refused && self.unsupported.contains(method);
+                let error =
+                    if is_unsupported { SourceError::new(ErrorKind::NoWitness, error.to_string()) } else { error };
+                return Err(error.within(format!("the witness lacks {}", describe(&missing))));
+            }
+            if work.steps > STEPS_BEFORE_PREFETCH && !matches!(missing, Missing::Node { sibling: true, .. }) {
+                self.prefetch(execution, work).await;
+            }
+            supplied = Some(missing);
+        }
+        Ok(())
+    }
+
+    /// A hint may be wrong, so its failure is no error. If the block does need the key, it is asked for again.
+    async fn fetch_hints(&self, execution: &Execution, work: &mut Completion) {
+        _ = self.prove(&execution.parent, &mut work.hints).await;
+        let before = work.draft.witness.state.len();
+        work.draft.add_nodes(nodes_of(work.hints.take()));
+        work.partial_hint_fetches +=
+            usize::from(work.draft.witness.state.len() > before && !work.hints.pending.is_empty());
+    }
+
+    async fn prefetch(&self, execution: &Arc<Execution>, work: &mut Completion) {
+        let prediction = work.with_prefetcher(execution, Prefetcher::predict).await;
+        let mut proofs = Proofs::partial(prediction.keys);
+        _ = self.prove(&execution.parent, &mut proofs).await;
+        work.draft.add_nodes(nodes_of(proofs.take()));
+        let owners = work.with_prefetcher(execution, Prefetcher::new_codes).await;
+        work.draft.add_codes(self.codes(&execution.parent, &owners).await.into_iter().flatten());
+        if let Some(number) = prediction.ancestor {
+            _ = self.supply_ancestor(number, execution, &mut work.draft).await;
         }
     }
 
-    async fn supply(&self, missing: &Missing, trial: &Trial, witness: &Witness) -> Result<Witness> {
-        let mut news = Witness::default();
+    async fn supply(&self, missing: &Missing, execution: &Execution, work: &mut Completion) -> Result<()> {
+        let Execution { parent, header, .. } = execution;
         match *missing {
             Missing::Node { address, slot, sibling: false, .. } => {
-                news.state = nodes_of(self.proofs(&trial.parent, &one_key(address, slot)).await?).collect();
+                work.draft.add_nodes(nodes_of(self.proofs(parent, one_key(address, slot)).await?));
             }
             Missing::Node { hash, address, slot, ref path, sibling: true } => {
                 let sibling = Sibling { hash: hash.into(), path: path.clone(), address, slot };
-                news.state = self.sibling(sibling, &trial.parent, &trial.header).await?;
+                work.draft.add_nodes(self.sibling(sibling, parent, header, &mut work.found_keys).await?);
             }
             Missing::Code { hash, address } => {
-                let call = ("eth_getCode", vec![format!("{address:#x}").into(), quantity(trial.parent.number)]);
-                let code = Json::from(&*self.client.call(call, RetryPolicy::UntilSynced).await?).bytes()?;
-                news.codes.extend(Some(code).filter(|code| keccak256(code) == hash));
+                work.draft
+                    .add_codes([self.codes(parent, &BTreeMap::from([(hash.into(), address)])).await.remove(0)?]);
             }
-            Missing::Ancestor { number } => {
-                let known = witness.headers.iter().filter_map(|rlp| Header::from_rlp(rlp.clone()).ok());
-                let child = known.filter(|header| header.number > number).min_by_key(|header| header.number);
-                let child = child.as_ref().unwrap_or(&trial.header);
-                // Execution names one ancestor at a time. Going twice as far back each time saves most of the runs.
-                let further = number.saturating_sub(trial.header.number.saturating_sub(number));
-                let further = further.max(trial.header.number.saturating_sub(MAX_ANCESTORS)).min(number);
-                let headers = match self.ancestors(further, child, RetryPolicy::Standard).await {
-                    Ok(headers) => headers,
-                    Err(_) => self.ancestors(number, child, RetryPolicy::UntilSynced).await?,
-                };
-                news.headers = headers.into_iter().map(|header| header.rlp).collect();
-            }
+            Missing::Ancestor { number } => self.supply_ancestor(number, execution, &mut work.draft).await?,
         }
-        Ok(news)
+        Ok(())
+    }
+
+    async fn supply_ancestor(&self, number: u64, execution: &Execution, draft: &mut Draft) -> Result<()> {
+        draft.add_headers([execution.parent.clone()]);
+        let (child, newest) = (draft.oldest_ancestor(&execution.parent), execution.header.number);
+        // Execution names one ancestor at a time. Going twice as far back each time saves most of the runs.
+        let further = number.saturating_sub(newest.saturating_sub(number));
+        let further = further.max(newest.saturating_sub(MAX_ANCESTORS)).min(number);
+        let headers = match self.ancestors(further, child).await {
+            Ok(headers) => headers,
+            Err(_) => self.ancestors(number, child).await?,
+        };
+        draft.add_headers(headers);
+        Ok(())
     }
 }
 

@@ -3,6 +3,7 @@
 //! When a deletion leaves a branch with one child, that child takes the branch's place, and how depends on its kind.
 
 use std::{
+    collections::HashMap,
     num::NonZero,
     sync::{
         Arc, OnceLock,
@@ -21,7 +22,7 @@ use super::{
 use crate::rpc::RetryPolicy;
 use crate::source::{
     blocking,
-    decode::{self, Header, Json},
+    decode::{Header, Json, Keys},
     error::{ErrorKind, Result, SourceError},
 };
 
@@ -38,20 +39,28 @@ pub(super) struct Sibling {
     pub(super) slot: Option<B256>,
 }
 
+/// The keys that searches have found, by the sibling's hash. A later round then does not search again.
+pub(super) type FoundKeys = HashMap<B256, Keys>;
+
 impl Node {
     /// Nodes among which the sibling should be. Whatever is tried, it is recognised only by its hash.
-    pub(super) async fn sibling(&self, sibling: Sibling, parent: &Header, block: &Header) -> Result<Vec<Bytes>> {
+    pub(super) async fn sibling(
+        &self,
+        sibling: Sibling,
+        parent: &Header,
+        block: &Header,
+        found: &mut FoundKeys,
+    ) -> Result<Vec<Bytes>> {
         let Sibling { hash, path, address, slot } = sibling;
         let is_it = |node: &Bytes| keccak256(node) == hash;
 
         // A leaf or an extension shows in the deleted key's proof after the block, with a longer path.
-        let after = self.try_proof(block, address, slot).await.ok();
-        let after = after.and_then(|response| decode::account_proof(Json::from(&*response)).ok());
+        let after = self.proofs(block, one_key(address, slot)).await.unwrap_or_default();
         if let Some(node) = nodes_of(after).flat_map(|node| shortened(&node)).find(is_it) {
             return Ok(vec![node]);
         }
         // A branch does not. Geth has it by hash, if it stores state that way.
-        let stored = self.client.call(("debug_dbGet", vec![hash.to_string().into()]), RetryPolicy::Brief).await;
+        let stored = self.client.call(("debug_dbGet", vec![hash.to_string().into()]), RetryPolicy::Once).await;
         if let Some(node) = stored.ok().and_then(|response| Json::from(&*response).bytes().ok()).filter(is_it) {
             return Ok(vec![node]);
         }
@@ -63,11 +72,13 @@ impl Node {
             );
             return Err(SourceError::new(ErrorKind::NoWitness, cause));
         }
-        let keys = match slot {
-            Some(_) => one_key(address, Some(search::<32>(path).await.into())),
-            None => one_key(search::<20>(path).await.into(), None),
+        let keys = match (found.get(&hash), slot) {
+            (Some(keys), _) => keys.clone(),
+            (None, Some(_)) => one_key(address, Some(search::<32>(path).await.into())),
+            (None, None) => one_key(search::<20>(path).await.into(), None),
         };
-        Ok(nodes_of(self.proofs(parent, &keys).await?).collect())
+        found.insert(hash, keys.clone());
+        Ok(nodes_of(self.proofs(parent, keys).await?).collect())
     }
 }
 

@@ -1,5 +1,8 @@
 //! What the node source makes of real nodes, of each method, and of each fault.
 
+mod fallback;
+mod gateways;
+
 use std::{path::PathBuf, sync::Arc};
 
 use alloy_primitives::keccak256;
@@ -121,7 +124,7 @@ async fn a_sibling_that_is_a_leaf_is_read_from_the_proof_after_the_block() {
 }
 
 #[tokio::test]
-async fn a_witness_that_lacks_something_is_mended_or_passed_on() {
+async fn a_witness_that_lacks_something_is_completed_and_never_passed_on() {
     let Some((paths, rules)) = op_mainnet(&["witness"], &[109279688]) else { return };
     let (chain, data) = (Chain::from_files(&paths, None), BlockData::Execute(rules.clone()));
     let thin: fn(&mut Value) = |witness| {
@@ -131,10 +134,13 @@ async fn a_witness_that_lacks_something_is_mended_or_passed_on() {
     for apis in [&[Api::RethWitness, Api::Proofs][..], &[Api::RethWitness]] {
         let node = Replay::start(&chain, apis);
         let proxy = Proxy::start(node.address(), &[Fault::Lie { method: "debug_executionWitness", change: thin }]);
-        let block = open(&proxy.url(), &impatient()).await.block(chain.first(), &data).await.unwrap();
-        match apis.len() {
-            1 => assert_eq!(block.witness.unwrap().codes.len(), 3),
-            _ => assert_eq!(execute(10, &rules, &block), None),
+        let block = open(&proxy.url(), &impatient()).await.block(chain.first(), &data).await;
+        match block {
+            Ok(block) => assert_eq!((execute(10, &rules, &block), apis.len()), (None, 2)),
+            Err(error) => {
+                assert_eq!((error.kind, apis.len()), (ErrorKind::NoWitness, 1), "{error}");
+                assert!(error.to_string().contains("lacks the code of account"), "{error}");
+            }
         }
     }
 }
@@ -147,14 +153,14 @@ async fn the_best_method_is_chosen_and_named() {
         ("debug_executionWitness", true, 0),
         ("debug_traceBlockByNumber", true, 1),
         ("debug_traceTransaction", true, 1),
-        ("trace_block with eth_getProof, which gives accounts but no slots", false, 1),
-        ("eth_getProof alone", false, 1),
+        ("trace_block with eth_getProof, which gives accounts but no slots", true, 1),
+        ("eth_getProof alone", true, 1),
         ("eth_getBlockByNumber alone", false, 0),
     ];
     for (words, execute, proofs) in expected {
         let node = Replay::start(&chain, &apis);
         let source = open(&node.url(), &impatient()).await;
-        let offer = source.capabilities(9..=9).await.unwrap();
+        let offer = source.capabilities(2..=9).await.unwrap();
         assert!(offer.description.contains(words) && offer.execute == execute, "{offer:?}");
         assert_eq!(source.block(2, &PROOFS).await.unwrap().proofs.len(), proofs, "{words}");
         apis = apis.into_iter().skip(1).collect();
@@ -241,7 +247,12 @@ async fn every_fault_is_survived() {
         &[Fault::Overloaded { every: 4 }],
         &[Fault::Garbage { every: 4 }],
         &[Fault::Lag { every: 4 }],
-        &[Fault::Refuse { method: "debug_traceBlockByNumber", code: -32003, message: "response too large" }],
+        &[Fault::Gzip],
+        &[Fault::Refuse { method: "debug_traceBlockByHash", code: -32003, message: "response too large" }],
+        &[
+            Fault::Refuse { method: "debug_traceBlockByHash", code: -32000, message: "tracing failed" },
+            Fault::Status { method: "debug_traceBlockByNumber", status: 403, body: "" },
+        ],
         &[Fault::RateLimit { every: 7 }, Fault::Drop { every: 11 }, Fault::Lag { every: 13 }, Fault::Reversed],
         &[Fault::CutSockets { after: 30_000 }],
     ];
@@ -251,7 +262,7 @@ async fn every_fault_is_survived() {
         let url = if matches!(faults, [Fault::CutSockets { .. }]) { proxy.ws_url() } else { proxy.url() };
         let blocks = fetch(&open(&url, &options).await, 1, last, &PROOFS).await;
         assert!(blocks.unwrap_or_else(|error| panic!("{faults:?}: {error}")) == expected, "{faults:?}");
-        assert!(proxy.injected() > 0, "{faults:?} never struck");
+        assert!(proxy.injected() > 0, "{faults:?} was never injected");
     };
     futures::future::join_all(faults.iter().map(|faults| survives(faults))).await;
 
@@ -305,7 +316,7 @@ async fn what_cannot_be_survived_is_named() {
 }
 
 #[tokio::test]
-async fn an_answer_over_the_limit_is_refused_on_a_websocket() {
+async fn a_response_over_the_limit_is_refused_on_a_websocket() {
     let Some((paths, _)) = op_mainnet(&["witness"], &[109279686]) else { return };
     let node = Replay::start(&Chain::from_files(&paths, None), &[Api::RethWitness]);
     let source = open(&node.ws_url(), &Options { max_response: 1, ..impatient() }).await;

@@ -1,4 +1,4 @@
-//! Turns RLP back into the JSON that a node answers with.
+//! Turns RLP back into the JSON of a node's responses.
 
 use alloy_primitives::{Bytes, U256, keccak256};
 use rlp::Rlp;
