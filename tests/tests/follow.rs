@@ -239,6 +239,21 @@ fn any_error_of_the_node_is_retried_and_shown() {
 }
 
 #[test]
+fn an_error_is_shown_while_the_request_still_has_retries() {
+    let (node, state) = (Replay::start(&Chain::synthetic(901, 5), &[Api::RethWitness]), tempdir().unwrap());
+    let refusal =
+        Fault::Refuse { method: "debug_executionWitness", code: -32000, message: "no state found at {target}" };
+    let proxy = Proxy::start(node.address(), &[refusal]);
+    let daemon = follow(&format!("{}/s3cret", proxy.url()), state.path(), "--from 1 --rpc-retries 999");
+    assert!(daemon.wait_for("retrying")["error"].as_str().unwrap().contains("no state found"));
+    daemon.wait_until("ill health", || daemon.get("/health").1.contains("no state found").then_some(()));
+    assert!(daemon.metric("faults_total{kind=\"node\"}") > Some(0) && !daemon.text().contains("s3cret"));
+    proxy.set_faults(&[]);
+    daemon.wait_for_block(5);
+    daemon.wait_until("health", || (daemon.get("/health").0 == 200).then_some(()));
+}
+
+#[test]
 fn it_outlasts_a_node_that_goes_away_and_never_logs_its_token() {
     let (node, state) = (Replay::start(&Chain::synthetic(901, 20), &[Api::RethWitness]), tempdir().unwrap());
     node.set_head(10);
@@ -313,7 +328,7 @@ fn killed_at_any_moment_it_ends_where_an_unbroken_run_ends() {
 fn a_toml_file_configures_it_and_flags_take_precedence() {
     let (node, folder) = (Replay::start(&Chain::synthetic(901, 9), &[Api::RethWitness]), tempdir().unwrap());
     let path = folder.path().join("follow.toml");
-    let settings = "source = \"env:NODE\"\nstate = \"chain\"\nfrom = 1\nto = 9\nwindow = 2\nlisten = \"127.0.0.1:0\"\ntop_up = true\n";
+    let settings = "source = \"env:NODE\"\nstate = \"chain\"\nfrom = 1\nto = 9\nwindow = 2.0\nlisten = \"127.0.0.1:0\"\ntop_up = true\n";
     fs::write(&path, format!("\u{feff}{}", settings.replace('\n', "\r\n"))).unwrap();
     let mut daemon = Daemon::start(prepare("follow --to 7 --config {}", &[&path]).env("NODE", node.url()));
     assert_eq!(daemon.exit_code(), Some(0), "{}", daemon.text());

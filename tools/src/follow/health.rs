@@ -19,6 +19,8 @@ struct State {
     stall: Option<Stall>,
     /// The last error. It stays while the daemon retries, until there is progress.
     error: Option<String>,
+    /// An error that the current step has met several times in a row.
+    retrying: Option<String>,
     /// What the daemon is waiting for, if that should not take long.
     waiting: Option<String>,
 }
@@ -26,11 +28,16 @@ struct State {
 impl Health {
     pub(super) fn step(&self, stall: Option<Stall>) {
         let mut state = self.lock();
-        (state.last_step, state.stall) = (Some(Instant::now()), stall);
+        (state.last_step, state.stall, state.retrying) = (Some(Instant::now()), stall, None);
     }
 
     pub(super) fn set_error(&self, error: Option<String>) {
-        self.lock().error = error;
+        let mut state = self.lock();
+        (state.error, state.retrying) = (error, None);
+    }
+
+    pub(super) fn set_retrying(&self, error: &str) {
+        self.lock().retrying = Some(error.into());
     }
 
     pub(super) fn set_waiting(&self, reason: Option<String>) {
@@ -40,8 +47,8 @@ impl Health {
     /// What is wrong, if anything.
     pub(super) fn problem(&self) -> Option<String> {
         let state = self.lock();
-        let known = state.error.clone().or(state.waiting.clone()).or(state.stall.map(|stall| stall.to_string()));
-        known.or_else(|| match state.last_step {
+        let known = [&state.retrying, &state.error, &state.waiting].into_iter().find_map(Clone::clone);
+        known.or(state.stall.map(|stall| stall.to_string())).or_else(|| match state.last_step {
             None => Some("starting".into()),
             Some(at) => (at.elapsed() > MAX_SILENCE).then(|| format!("no step for {} s", at.elapsed().as_secs())),
         })

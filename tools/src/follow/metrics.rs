@@ -60,6 +60,10 @@ impl Metrics {
         }
     }
 
+    pub(super) fn retried(&self) {
+        self.fault("node");
+    }
+
     pub(super) fn interrupted(&self, kind: &'static str) {
         self.fault("node");
         self.node_errors.get_or_create(&[("kind", kind)]).inc();
@@ -96,7 +100,7 @@ impl Metrics {
         registry.register("faults", "Packages sent again, and failures of either node", self.faults.clone());
         registry.register(
             "node_errors",
-            "Failures of either node, by the kind that the log gives",
+            "Interruptions, by the kind of error that the log gives",
             self.node_errors.clone(),
         );
         let mut text = String::new();

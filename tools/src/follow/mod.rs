@@ -80,7 +80,7 @@ pub(crate) async fn follow(request: &Request, connect: impl AsyncFn() -> Result<
 /// What lasts from one attempt to the next.
 struct Daemon<'a> {
     request: &'a Request,
-    monitor: &'a Monitor,
+    monitor: &'a Arc<Monitor>,
     /// It holds the source, which remembers the hashes that lead to its head.
     watcher: Option<Watcher<'a>>,
     /// The rollup, once it is registered. Choosing again could give another.
@@ -94,7 +94,10 @@ impl Daemon<'_> {
         let Self { request, monitor, .. } = *self;
         let watcher = match &mut self.watcher {
             Some(watcher) => watcher,
-            none => none.insert(Watcher::new(request, monitor, source::open(&[&request.source], &request.rpc).await?)),
+            none => {
+                let rpc = rpc::Options { observer: Some(monitor.clone()), ..request.rpc.clone() };
+                none.insert(Watcher::new(request, monitor, source::open(&[&request.source], &rpc).await?))
+            }
         };
         let handle = match self.config.clone() {
             Some(config) => {
