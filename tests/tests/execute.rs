@@ -1,9 +1,12 @@
 //! `execute` mode through the command and the PolkaVM program: real blocks, our own chains, lies, and what it all costs.
 
+mod ethereum_state;
+
 use std::{fs, path::PathBuf};
 
-use alloy_primitives::{Bytes, U256};
+use alloy_primitives::{Bytes, U256, keccak256};
 use jam_rollup_eth::ordered_root;
+use jam_rollup_op::MESSAGE_PASSER;
 use jam_rollup_tests::command::{assert_fault, fixture, read_json, validate, write_json};
 use serde_json::{Value, json};
 
@@ -90,6 +93,8 @@ fn fifteen_blocks_fit_one_package_and_the_cache_shrinks_their_second_half() {
     let (gas, bytes) = cost(&verdict);
     assert!(gas <= 555_000_000 && bytes <= 3_920_000, "{gas} gas, {bytes} bytes");
     assert_eq!(verdict["validated"]["blockHash"], read_json(&files[14])["blockHash"]);
+    // The id that the first release gives this rollup.
+    assert_eq!(verdict["rollup"], "0x30579c26101737befb695c7de78ddddc0d598cf76e9d0e2f30754336f936a8f7");
 
     let cached =
         |flags| validate(&format!("--code-cache 8000000 --state {{}} {flags}"), &[&state.path(), &blocks.path()]);
@@ -176,6 +181,39 @@ fn a_true_block_with_a_poor_witness_is_unusable() {
         assert_fault(&verdict, "unusable", "incomplete-witness", 10211000, None);
         assert!(verdict["fault"]["message"].as_str().unwrap().contains(words), "{verdict:#}");
     }
+}
+
+#[test]
+fn a_header_with_newer_fields_gets_no_verdict_whether_true_or_false() {
+    for is_false in [false, true] {
+        let message = changed("unusable", "unsupported-block", |file| {
+            change_header(file, 3, |state_root| state_root[0] ^= u8::from(is_false));
+            let mut fields: Vec<Vec<u8>> = rlp::decode_list(&bytes(&file["header"]));
+            fields.extend([vec![7; 32], vec![99]]);
+            file["header"] = hex::encode_prefixed(rlp::encode_list::<Vec<u8>, _>(&fields)).into();
+        });
+        assert!(message.contains("more fields"), "{message}");
+    }
+}
+
+/// op-reth's witnesses lack the message passer unless the block reads it.
+#[test]
+fn only_the_first_block_after_the_checkpoint_needs_the_message_passer() {
+    let path = keccak256(MESSAGE_PASSER);
+    let mut file = read_json(&fixture("demo/witness/2.json.gz"));
+    let nodes = file["witness"]["state"].as_array_mut().unwrap();
+    let count = nodes.len();
+    nodes.retain(|node| !bytes(node).windows(28).any(|window| window == &path[4..]));
+    assert_eq!(nodes.len(), count - 1);
+    let folder = tempfile::tempdir().unwrap();
+    let (rules, second) = (fixture("demo/rollup.json"), write_json(&folder, "2.json", &file));
+
+    let verdict = validate("--chain {}", &[&rules, &second]);
+    assert_fault(&verdict, "unusable", "incomplete-witness", 2, None);
+    assert!(verdict["fault"]["message"].as_str().unwrap().contains("L2ToL1MessagePasser"), "{verdict:#}");
+    let first = fixture("demo/witness/1.json.gz");
+    let verdict = validate("--blocks-per-package 1 --chain {}", &[&rules, &first, &second]);
+    assert_eq!((&verdict["status"], &verdict["validated"]["last"]), (&json!("valid"), &json!(2)), "{verdict:#}");
 }
 
 #[test]

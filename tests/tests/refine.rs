@@ -1,5 +1,6 @@
 //! Refine and the authorizer, given packages that the builder would never make.
 
+use alloy_primitives::keccak256;
 use bytes::Bytes;
 use jam_rollup::jam::{SERVICE, Work};
 use jam_rollup_service::{
@@ -123,6 +124,22 @@ fn a_package_may_import_from_one_that_is_not_yet_accumulated() {
     rig.send_items(&tenant.signer, vec![item], &work.extrinsics, 1, |_| {});
     rig.settle();
     assert_eq!(rig.rollup(&tenant).validated.number, 4);
+}
+
+#[test]
+fn proofs_mode_accepts_newer_header_fields_and_any_ommers_hash_or_withdrawals_root() {
+    let (rig, mut tenant) = setup(Availability::Blocks);
+    let mut block = tenant.block(1).clone();
+    let mut fields: Vec<Vec<u8>> = rlp::decode_list(&block.header);
+    fields[1] = vec![1; 32];
+    // The fields from `withdrawalsRoot` to `requestsHash`, then two that this release does not know.
+    fields.extend([vec![2; 32], vec![], vec![], vec![3; 32], vec![4; 32], vec![5; 32], vec![99]]);
+    block.header = rlp::encode_list::<Vec<u8>, _>(&fields).to_vec().into();
+    block.hash = keccak256(&block.header);
+    tenant.blocks.insert(1, block);
+    rig.advance(&mut tenant, 1..=2);
+    let rollup = rig.rollup(&tenant);
+    assert_eq!((rollup.available, rollup.validated), (2, id_of(tenant.block(2))));
 }
 
 #[test]

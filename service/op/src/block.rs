@@ -6,12 +6,12 @@ use crate::{
     header::{self, same_hash, same_number},
     l1,
     receipts::{Receipt, Receipts},
-    store::{MESSAGE_PASSER, Store},
+    store::Store,
     transaction::{self, Transaction},
 };
 use alloc::vec::Vec;
 use alloy_primitives::{Address, B256, address, b256};
-use jam_rollup_eth::{EMPTY_ROOT, Header};
+use jam_rollup_eth::Header;
 
 const BEACON_ROOTS: Address = address!("000F3df6D732807Ef1319fB7B8bB8522d0Beac02");
 const BLOCK_HASHES: Address = address!("0000F90827F1C53a10cb7A02335B175320002935");
@@ -36,6 +36,7 @@ pub(crate) fn execute(
     store: &mut Store<'_>,
 ) -> Result<(), Fault> {
     let result = check(chain_id, rules, parent, block, store);
+    store.is_parent_validated = true;
     store.explain(result)
 }
 
@@ -49,14 +50,15 @@ fn check(
     let header = block.header;
     let fork = supported(rules, parent, block)?;
     let parent_fork = rules.forks.at(parent.timestamp);
-    let activates = |new: Fork| parent_fork < new && new <= fork;
 
     // Checks that need no witness come first, so that they find an invalid block even if the witness is incomplete.
     header::check_timestamp(rules, parent, header)?;
     let base_fee = header::check(rules, parent, header, fork)?;
-    let transactions = decode(block, chain_id, fork, activates(Fork::Jovian))?;
+    // From Jovian on, a fork's first block holds only deposits.
+    let transactions = decode(block, chain_id, fork, fork > parent_fork && fork >= Fork::Jovian)?;
 
-    if activates(Fork::Canyon) {
+    store.has_delegations = fork >= Fork::Isthmus;
+    if parent_fork < Fork::Canyon && fork >= Fork::Canyon {
         store.set_code_hash(CREATE2_DEPLOYER, CREATE2_DEPLOYER_CODE)?;
     }
     let mut machine = Machine::new(store, chain_id, header, base_fee, fork);
@@ -76,18 +78,9 @@ fn check(
     }
     same_hash(Field::ReceiptsRoot, &receipts.root(), header.receipts_root)?;
 
-    let withdrew = core::mem::take(&mut store.withdrew);
     same_hash(Field::StateRoot, &store.finish_block(block.hash)?, header.state_root)?;
     if let Some(found) = header.withdrawals_root.filter(|_| fork >= Fork::Isthmus) {
-        // The parent's root stands while nobody withdraws, which spares the witness an account.
-        // A genesis header is written by hand, and may hold the empty root instead.
-        let kept = parent
-            .withdrawals_root
-            .filter(|root| !withdrew && parent_fork >= Fork::Isthmus && parent.number != 0 && **root != EMPTY_ROOT);
-        let expected = match kept {
-            Some(root) => *root,
-            None => store.storage_root(MESSAGE_PASSER)?,
-        };
+        let expected = store.withdrawals_root(parent.withdrawals_root.filter(|_| parent_fork >= Fork::Isthmus))?;
         same_hash(Field::WithdrawalsRoot, &expected, found)?;
     }
     Ok(())
@@ -104,7 +97,7 @@ fn supported(rules: &ChainRules, parent: &Header<'_>, block: &L2Block<'_>) -> Re
             return Err(Unsupported::TransactionType { index, found });
         }
     }
-    if block.header.unknown_fields != 0 {
+    if block.header.unknown_fields != 0 || parent.unknown_fields != 0 {
         return Err(Unsupported::HeaderFields);
     }
     Ok(fork)

@@ -11,11 +11,17 @@ use revm::bytecode::{
 const PADDING: usize = 33 + STRIDE;
 const STRIDE: usize = 8;
 
+/// An EIP-7702 delegation if `code` is one, and otherwise code to run.
 pub(crate) fn prepare(code: &[u8]) -> Bytecode {
     // Code that only starts like an EIP-7702 delegation is ordinary code, whose first instruction is invalid.
-    if let Some(Ok(address)) = code.strip_prefix(&[0xef, 0x01, 0x00]).map(TryInto::try_into) {
-        return Bytecode::new_eip7702(address);
+    match code.strip_prefix(&[0xef, 0x01, 0x00]).map(TryInto::try_into) {
+        Some(Ok(address)) => Bytecode::new_eip7702(address),
+        _ => analyze(code),
     }
+}
+
+/// Pads code and finds its jump targets.
+pub(crate) fn analyze(code: &[u8]) -> Bytecode {
     let padded = [code, &[0; PADDING]].concat();
     let mut targets = vec![0u8; padded.len().div_ceil(8)];
     // SAFETY: a stride starts within the code, so its bytes and their bits are within the padding. So is the end of

@@ -27,12 +27,15 @@ pub struct Outcome {
 
 /// Executes `blocks`, which follow `parent`, and stops at the first fault.
 ///
+/// `is_parent_validated` is false for a checkpoint, whose header was never compared with its state.
+///
 /// Code that the witness lacks is requested from `cached_code` by its Keccak hash. That code is trusted, and is not
 /// hashed again. Everything else may be hostile.
 pub fn execute(
     chain_id: u64,
     rules: &ChainRules,
     parent: &Header<'_>,
+    is_parent_validated: bool,
     blocks: &[L2Block<'_>],
     witness: &[u8],
     cached_code: &mut dyn FnMut(&Hash) -> Option<Vec<u8>>,
@@ -47,6 +50,7 @@ pub fn execute(
     };
 
     let mut store = Store::new(trie, &mut supplied, parent, first.header.parent_hash);
+    store.is_parent_validated = is_parent_validated;
     let (mut good, mut fault, mut parent) = (0, None, parent);
     for block in blocks {
         fault = block::execute(chain_id, rules, parent, block, &mut store).err();

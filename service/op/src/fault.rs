@@ -93,7 +93,7 @@ pub enum TransactionFault {
     #[error("is a deposit, but follows a signed transaction")]
     LateDeposit,
     #[codec(index = 5)]
-    #[error("is not a deposit, but is in Jovian's first block")]
+    #[error("is not a deposit, but is in a fork's first block, which from Jovian on holds only deposits")]
     InActivationBlock,
     #[codec(index = 6)]
     #[error("has nonce {found}, but its sender's is {expected}")]
@@ -144,6 +144,12 @@ pub enum Incomplete {
     #[codec(index = 4)]
     #[error("the witness has a wrong signature hint")]
     Hint,
+    #[codec(index = 5)]
+    #[error(
+        "the witness lacks the L2ToL1MessagePasser account 0x4200000000000000000000000000000000000016, \
+         whose storage root the first block after the checkpoint must be checked against"
+    )]
+    MessagePasser,
 }
 
 /// What this crate cannot execute.
@@ -173,7 +179,7 @@ pub enum Unsupported {
     #[error("the EVM gave no result for transaction {index}")]
     Evm { index: u32 },
     #[codec(index = 7)]
-    #[error("the header has more fields than any fork that this release can execute")]
+    #[error("the header or its parent has more fields than any fork that this release can execute")]
     HeaderFields,
     #[codec(index = 8)]
     #[error("the block spends more than {limit} gas, the most that this release executes")]

@@ -8,7 +8,10 @@ use crate::{
 use alloy_primitives::{Address, TxKind, U256, address};
 use op_revm::{
     L1BlockInfo, OpSpecId,
-    constants::{L1_BLOCK_CONTRACT, L1_SCALAR_SLOT},
+    constants::{
+        ECOTONE_L1_BLOB_BASE_FEE_SLOT, ECOTONE_L1_FEE_SCALARS_SLOT, L1_BASE_FEE_SLOT, L1_BLOCK_CONTRACT,
+        L1_OVERHEAD_SLOT, L1_SCALAR_SLOT, OPERATOR_FEE_SCALARS_SLOT,
+    },
 };
 use revm::Database;
 
@@ -26,16 +29,36 @@ pub(crate) fn is_l1_info(tx: &Transaction, fork: Fork) -> bool {
         && (env.gas_limit, tx.env.deposit.is_system_transaction) == (gas, system)
 }
 
-/// Reads the fee parameters that the block's deposits left in the `L1Block` contract.
+/// Reads the fee parameters that the block's deposits left in the `L1Block` contract, from the slots that
+/// op-geth reads and no others.
 pub(crate) fn fees(store: &mut Store<'_>, number: u64, fork: Fork) -> Result<L1BlockInfo, ReadFailed> {
-    let mut info = L1BlockInfo::try_fetch(store, U256::from(number), fork.spec())?;
-    // Ecotone's first block has not set Ecotone's parameters, and pays as Bedrock did. op-revm would use
-    // the unset scalar there, and would also take a chain that set only zero scalars for such a block.
-    info.empty_ecotone_scalars &= info.l1_blob_base_fee == Some(U256::ZERO);
-    if info.empty_ecotone_scalars {
-        info.l1_base_fee_scalar = store.storage(L1_BLOCK_CONTRACT, L1_SCALAR_SLOT)?;
+    let mut slot = |slot| store.storage(L1_BLOCK_CONTRACT, slot);
+    let mut info = L1BlockInfo { l2_block: Some(U256::from(number)), ..L1BlockInfo::default() };
+    info.l1_base_fee = slot(L1_BASE_FEE_SLOT)?;
+    if fork >= Fork::Ecotone {
+        let (scalars, blob_base_fee) = (slot(ECOTONE_L1_FEE_SCALARS_SLOT)?, slot(ECOTONE_L1_BLOB_BASE_FEE_SLOT)?);
+        info.l1_base_fee_scalar = packed(scalars, 12, 4);
+        info.l1_blob_base_fee_scalar = Some(packed(scalars, 8, 4));
+        info.l1_blob_base_fee = Some(blob_base_fee);
+        // Ecotone's first block has set none of these, and pays as Bedrock did. Zero scalars alone are a zero fee.
+        info.empty_ecotone_scalars = blob_base_fee.is_zero() && packed(scalars, 8, 8).is_zero();
+    }
+    if fork < Fork::Ecotone || info.empty_ecotone_scalars {
+        info.l1_fee_overhead = Some(slot(L1_OVERHEAD_SLOT)?);
+        info.l1_base_fee_scalar = slot(L1_SCALAR_SLOT)?;
+    }
+    if fork >= Fork::Isthmus {
+        let scalars = slot(OPERATOR_FEE_SCALARS_SLOT)?;
+        info.operator_fee_constant = Some(packed(scalars, 0, 8));
+        info.operator_fee_scalar = Some(packed(scalars, 8, 4));
+        info.da_footprint_gas_scalar = (fork >= Fork::Jovian).then(|| packed(scalars, 12, 2).to());
     }
     Ok(info)
+}
+
+/// The Solidity variable of `size` bytes that starts `offset` bytes from the low end of a slot.
+fn packed(slot: U256, offset: usize, size: usize) -> U256 {
+    U256::from_be_slice(&slot.to_be_bytes::<32>()[32 - offset - size..32 - offset])
 }
 
 /// Fjord's estimate of what a transaction adds to an L1 batch, in millionths of a byte.

@@ -14,7 +14,6 @@ mod header;
 mod l1;
 mod memo;
 mod receipts;
-mod store;
 mod transaction;
 mod witness;
 
@@ -37,5 +36,8 @@ pub use fork::{Fork, ForkName, Schedule, ScheduleError};
 
 mod rules;
 pub use rules::{ChainRules, Eip1559, UnsupportedFork};
+
+mod store;
+pub use store::MESSAGE_PASSER;
 
 pub use jam_rollup_crypto::Hash;

@@ -4,14 +4,15 @@ use crate::{Digest, Fault, Hash, Incomplete, Unsupported, code, memo::Memo, tran
 use alloc::{vec, vec::Vec};
 use alloy_primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, address, map::B256Map};
 use jam_rollup_crypto::bn254::Pairings;
-use jam_rollup_eth::{AccountFields, Header, State, TrieError};
+use jam_rollup_eth::{AccountFields, EMPTY_ROOT, Header, State, TrieError};
 use revm::{
     Database,
     database_interface::DBErrorMarker,
     state::{Account, AccountInfo, Bytecode, EvmState},
 };
 
-pub(crate) const MESSAGE_PASSER: Address = address!("4200000000000000000000000000000000000016");
+/// The `L2ToL1MessagePasser`, whose storage root is a header's `withdrawalsRoot` from Isthmus.
+pub const MESSAGE_PASSER: Address = address!("4200000000000000000000000000000000000016");
 
 /// The gas that a block may really spend, which is five times what Base's blocks may.
 pub(crate) const FUEL: u64 = 1 << 31;
@@ -40,6 +41,8 @@ pub(crate) enum Gap {
     Trie(TrieError),
     Code(B256),
     Ancestor(u64),
+    /// The message passer's account, which the block itself does not read.
+    MessagePasser,
     /// The block spends more gas than [`FUEL`].
     Fuel,
 }
@@ -64,8 +67,10 @@ pub(crate) struct Store<'w> {
     pub(crate) memo: Memo,
     /// The first read that failed.
     pub(crate) gap: Option<Gap>,
-    /// Whether the block has changed the message passer's storage.
-    pub(crate) withdrew: bool,
+    /// Whether execution has checked the header of the block's parent. A checkpoint's is only trusted.
+    pub(crate) is_parent_validated: bool,
+    /// Whether EIP-7702 is active. Before that, a delegation is ordinary code whose first instruction is invalid.
+    pub(crate) has_delegations: bool,
     /// The gas that the block may still spend, and whether the transaction's gas limit is above that.
     pub(crate) fuel: u64,
     pub(crate) is_guarded: bool,
@@ -86,7 +91,8 @@ impl<'w> Store<'w> {
             trie,
             memo: Memo::new(),
             gap: None,
-            withdrew: false,
+            is_parent_validated: false,
+            has_delegations: false,
             fuel: FUEL,
             is_guarded: false,
             pairings: Pairings::default(),
@@ -107,7 +113,14 @@ impl<'w> Store<'w> {
             Some(Gap::Trie(_)) => Incomplete::Malformed,
             Some(Gap::Code(hash)) => Incomplete::Code { hash: Digest(hash.0) },
             Some(Gap::Ancestor(number)) => Incomplete::Ancestor { number },
+            Some(Gap::MessagePasser) => Incomplete::MessagePasser,
         }))
+    }
+
+    /// Runs a read that execution can do without, so its failure leaves no gap.
+    pub(crate) fn attempt<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T, ReadFailed>) -> Option<T> {
+        let gap = self.gap;
+        read(self).inspect_err(|_| self.gap = gap).ok()
     }
 
     /// Takes gas from the fuel. If there is too little, the block gets no verdict.
@@ -150,15 +163,8 @@ impl<'w> Store<'w> {
 
     fn write(&mut self, address: &Address, account: &Account) -> Result<(), TrieError> {
         let (info, original) = (&account.info, &*account.original_info);
-        let is_gone = account.is_selfdestructed() || account.is_empty();
-        if *address == MESSAGE_PASSER {
-            self.withdrew |= is_gone || account.is_created() || account.changed_storage_slots().next().is_some();
-        }
-        if is_gone {
+        if account.is_selfdestructed() || account.is_empty() {
             return self.trie.delete_account(&address.0);
-        }
-        if account.is_created() {
-            self.trie.wipe_storage(&address.0)?;
         }
         if info != original {
             let (nonce, balance, code_hash) = (info.nonce, info.balance.to_be_bytes(), info.code_hash.0);
@@ -179,7 +185,21 @@ impl<'w> Store<'w> {
         self.with_trie(State::root)
     }
 
-    pub(crate) fn storage_root(&mut self, address: Address) -> Result<Hash, ReadFailed> {
+    /// The message passer's storage root. `inherited` is the parent's `withdrawalsRoot`, if that has the same meaning.
+    ///
+    /// op-reth's witness omits the account unless the block reads it. A block cannot have changed an account that
+    /// its witness omits, so the parent's root still holds, provided that it was itself checked.
+    pub(crate) fn withdrawals_root(&mut self, inherited: Option<&Hash>) -> Result<Hash, ReadFailed> {
+        let Some(inherited) = inherited else { return self.storage_root(MESSAGE_PASSER) };
+        let read = self.attempt(|store| store.storage_root(MESSAGE_PASSER));
+        read.or(self.is_parent_validated.then_some(*inherited)).ok_or_else(|| self.fail(Gap::MessagePasser))
+    }
+
+    pub(crate) fn has_storage(&mut self, address: Address) -> Result<bool, ReadFailed> {
+        Ok(self.storage_root(address)? != EMPTY_ROOT)
+    }
+
+    fn storage_root(&mut self, address: Address) -> Result<Hash, ReadFailed> {
         self.provider.reading(address, None);
         self.with_trie(|trie| trie.storage_root(&address.0))
     }
@@ -214,12 +234,16 @@ impl Database for Store<'_> {
     }
 
     fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode, ReadFailed> {
-        if let Some(code) = self.codes.get(&hash) {
-            return Ok(code.clone());
-        }
-        let code = code::prepare(&self.provider.code(&hash).ok_or_else(|| self.fail(Gap::Code(hash)))?);
-        self.codes.insert(hash, code.clone());
-        Ok(code)
+        let code = match self.codes.get(&hash) {
+            Some(code) => code.clone(),
+            None => {
+                let code = code::prepare(&self.provider.code(&hash).ok_or_else(|| self.fail(Gap::Code(hash)))?);
+                self.codes.insert(hash, code.clone());
+                code
+            }
+        };
+        // The cache outlives a block, so it holds delegations as such whatever the fork.
+        Ok(if code.is_eip7702() && !self.has_delegations { code::analyze(code.original_byte_slice()) } else { code })
     }
 
     fn storage(&mut self, address: Address, slot: U256) -> Result<U256, ReadFailed> {

@@ -101,6 +101,7 @@ fn a_header_has_exactly_its_forks_fields() {
     let (chain, block) = sample(Fork::Karst);
     let later = block.with_header(|fields| fields.push(requests.into()));
     assert_eq!(chain.fault(&later), Some(Unsupported::HeaderFields.into()));
+    assert_eq!(chain.fault(&Block { parent: later.header, ..block }), Some(Unsupported::HeaderFields.into()));
 }
 
 #[test]
@@ -201,11 +202,19 @@ fn a_lie_that_reads_beyond_its_witness_is_not_called_invalid() {
 }
 
 #[test]
-fn jovians_first_block_holds_only_deposits() {
+fn from_jovian_on_a_forks_first_block_holds_only_deposits() {
     let (chain, blocks) = Chain::fixture("forks");
-    let first = blocks.iter().find(|block| fork(&chain, block) == Fork::Jovian).unwrap();
-    let signed = sample(Fork::Jovian).1.transactions.pop().unwrap();
-    assert_eq!(cause(&chain, &first.with_transactions(|txs| txs.push(signed))), TransactionFault::InActivationBlock);
+    for &new in Fork::SCHEDULED {
+        let first = blocks.iter().find(|block| fork(&chain, block) == new).unwrap();
+        if new < Fork::Jovian {
+            assert!(first.transactions.iter().any(|tx| tx[0] != 0x7e), "{new}");
+            assert_eq!(chain.fault(first), None, "{new}");
+        } else {
+            let signed = sample(new).1.transactions.pop().unwrap();
+            let lie = first.with_transactions(|txs| txs.push(signed));
+            assert_eq!(cause(&chain, &lie), TransactionFault::InActivationBlock, "{new}");
+        }
+    }
 }
 
 #[test]
@@ -268,7 +277,7 @@ fn endless_work_gets_no_verdict() {
 
 #[test]
 fn each_node_code_and_ancestor_that_is_needed_is_missed() {
-    let mut missed = [0; 4];
+    let mut missed = [0; 5];
     let (chain, blocks) = Chain::fixture("forks");
     let has_ancestors = blocks.into_iter().find(|block| block.headers.len() > 2).unwrap();
     let demo = Chain::fixture("demo");
@@ -286,6 +295,8 @@ fn each_node_code_and_ancestor_that_is_needed_is_missed() {
             let prepared = chain.prepare(poor, &|_| false, usize::MAX);
             let kind = match (chain.execute(poor, &prepared.witness, &[]).fault, prepared.missing) {
                 (None, None) => continue,
+                // The builder does not know that the parent is the checkpoint, and expects no fault.
+                (Some(Fault::Incomplete(Incomplete::MessagePasser)), None) => 4,
                 (
                     Some(Fault::Incomplete(Incomplete::Node { hash })),
                     Some(Missing::Node { hash: asked, sibling, .. }),

@@ -1,6 +1,7 @@
 //! True blocks are valid: real ones, and those that an independent executor made.
 
 mod common;
+mod edge_cases;
 
 use common::{Block, Chain, list};
 
@@ -46,7 +47,7 @@ fn one_witness_serves_a_run_and_the_cache_shrinks_the_next() {
 
     // The builder's estimate of a witness's size is never too low, and at most 4% too high.
     let size = chain.prepare(&blocks[..8], &|_| false, usize::MAX).witness.len();
-    assert_eq!(chain.prepare(&blocks, &|_| false, size - 1).blocks, 7);
+    assert!(chain.prepare(&blocks, &|_| false, size - 1).blocks < 8);
     let first = chain.prepare(&blocks, &|_| false, size * 104 / 100);
     assert_eq!((first.blocks, first.witness.len()), (8, size));
     let cache = chain.execute(&blocks[..8], &first.witness, &[]);

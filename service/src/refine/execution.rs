@@ -35,7 +35,9 @@ pub(super) fn run(
     let entries = look_up(host, &range.cached_code)?;
     let cached: BTreeMap<_, _> = entries.iter().filter_map(|entry| code_entry::decode(entry)).collect();
     let mut cached_code = |hash: &Hash| cached.get(hash).map(|code| code.to_vec());
-    let outcome = execute(config.chain_id, rules, parent, blocks, &witness, &mut cached_code);
+    // Accumulate accepts a range only on top of the checkpoint or of a block that was validated.
+    let is_parent_validated = parent.number > config.checkpoint.number;
+    let outcome = execute(config.chain_id, rules, parent, is_parent_validated, blocks, &witness, &mut cached_code);
 
     // Only what execution hashed itself may enter the cache, and each code once.
     let mut hashed = BTreeMap::new();

@@ -14,7 +14,8 @@ use rlp::RlpStream;
 use super::state::State;
 
 /// What a block touches outside its transactions, and a tracer therefore misses.
-const UNTRACED: [Address; 5] = [
+const UNTRACED: [Address; 6] = [
+    jam_rollup_op::MESSAGE_PASSER,
     address!("4200000000000000000000000000000000000019"),
     address!("420000000000000000000000000000000000001a"),
     address!("420000000000000000000000000000000000001b"),

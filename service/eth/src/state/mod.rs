@@ -95,16 +95,6 @@ impl<'a> State<'a> {
         })
     }
 
-    /// Clears every slot of an account, if there is one. No node of its storage is needed.
-    pub fn wipe_storage(&mut self, address: &Address) -> Result<(), TrieError> {
-        self.with_account(address, |state, account| {
-            if state.with_storage(account, |_, storage| Ok(!storage.is_empty()))? {
-                *write_account(&mut state.source, &mut state.accounts, account)?.1 = Link::Empty;
-            }
-            Ok(())
-        })
-    }
-
     /// Writes a slot; zero deletes it. A value for an absent account creates that, empty.
     pub fn set_slot(&mut self, address: &Address, slot: &Word, value: &Word) -> Result<(), TrieError> {
         let slot = self.source.witness.paths.slots.path(slot);

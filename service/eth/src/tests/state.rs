@@ -14,7 +14,6 @@ enum Call {
     Slot(usize, usize, Word),
     SetAccount(usize, AccountFields),
     DeleteAccount(usize),
-    WipeStorage(usize),
     SetSlot(usize, usize, Word),
     StorageRoot(usize, Hash),
     Root(Hash),
@@ -36,13 +35,9 @@ fn script(rng: &mut impl Rng, keys: &Keys, mut model: Model, len: usize) -> Vec<
                 model.0.entry(account).or_insert((fields, Storage::new())).0 = fields;
                 Call::SetAccount(account, fields)
             }
-            7..9 => {
+            7..10 => {
                 model.0.remove(&account);
                 Call::DeleteAccount(account)
-            }
-            9 => {
-                model.0.entry(account).and_modify(|entry| entry.1.clear());
-                Call::WipeStorage(account)
             }
             10..15 => {
                 let held = model.0.get_mut(&account).and_then(|(_, storage)| {
@@ -75,7 +70,6 @@ fn run(state: &mut State<'_>, keys: &Keys, calls: &[Call]) -> Result<(), TrieErr
             Call::Slot(account, key, expected) => assert_eq!(state.slot(&address(account), &slot(key))?, expected),
             Call::SetAccount(account, fields) => state.set_account(&address(account), &fields)?,
             Call::DeleteAccount(account) => state.delete_account(&address(account))?,
-            Call::WipeStorage(account) => state.wipe_storage(&address(account))?,
             Call::SetSlot(account, key, value) => state.set_slot(&address(account), &slot(key), &value)?,
             Call::StorageRoot(account, expected) => assert_eq!(state.storage_root(&address(account))?, expected),
             Call::Root(expected) => assert_eq!(state.root()?, expected),

@@ -24,6 +24,9 @@ pub enum Missing {
     Code { hash: Hash, address: Address },
     /// A header that `BLOCKHASH` needs.
     Ancestor { number: u64 },
+    /// The account [`MESSAGE_PASSER`](crate::MESSAGE_PASSER). It is reported last, and is needed only if the block's
+    /// parent is a rollup's checkpoint, so a source that cannot get it should pass the witness on without it.
+    MessagePasser,
 }
 
 impl Missing {
@@ -31,6 +34,7 @@ impl Missing {
         match gap {
             Gap::Code(hash) => Some(Self::Code { hash: hash.0, address: *record.owners.get(&hash)? }),
             Gap::Ancestor(number) => Some(Self::Ancestor { number }),
+            Gap::MessagePasser => Some(Self::MessagePasser),
             Gap::Trie(TrieError::MissingNode { hash, storage_of, path, depth }) => {
                 let path: Vec<_> = nibbles(&path).take(depth.into()).collect();
                 // The key that needed the node is the one that comes nearest to it.

@@ -105,6 +105,7 @@ pub fn find_missing(
     pool: &Pool,
 ) -> Option<Missing> {
     with_store(parent, slice::from_ref(block), pool, &|_| true, |store, record| {
+        store.is_parent_validated = false;
         block::execute(chain_id, rules, parent, block, store).err()?;
         Missing::new(store.gap?, &record.borrow())
     })

@@ -48,7 +48,10 @@ pub(super) fn with_store<T>(
     let mut recorder = Recorder { pool, is_cached, record: &record };
     let parent_hash = blocks.first().map_or(&[0; 32], |first| first.header.parent_hash);
     let trie = State::over_pool(&pool.nodes, parent.state_root);
-    run(&mut Store::new(trie, &mut recorder, parent, parent_hash), &record)
+    let mut store = Store::new(trie, &mut recorder, parent, parent_hash);
+    // The witness is the same either way. Only the service knows whether the parent is the checkpoint.
+    store.is_parent_validated = true;
+    run(&mut store, &record)
 }
 
 struct Recorder<'a> {

@@ -1,6 +1,6 @@
 //! op-revm's handling of a transaction, less the state that it reads without need.
 
-use super::{Error, Machine};
+use super::{Error, Machine, calls::Placeholder};
 use op_revm::{
     OpHaltReason,
     constants::{BASE_FEE_RECIPIENT, L1_FEE_RECIPIENT},
@@ -11,10 +11,10 @@ use revm::{
     context::journaled_state::account::JournaledAccountTr,
     context_interface::{
         JournalTr,
-        result::{ExecutionResult, ResultGas},
+        result::{ExecutionResult, InvalidTransaction, ResultGas},
     },
     handler::{EthFrame, FrameResult, Handler},
-    interpreter::InitialAndFloorGas,
+    interpreter::{InitialAndFloorGas, interpreter_action::FrameInit},
     primitives::U256,
 };
 
@@ -42,11 +42,25 @@ impl<'s, 'w> Handler for Stateless<'s, 'w> {
             return self.0.validate_against_state_and_deduct_caller(evm, gas);
         }
         let mut caller = context.journaled_state.load_account_mut(context.tx.base.caller)?;
-        // A creation raises the nonce by itself, unless it cannot pay its value. The nonce rises even then.
-        if context.tx.base.kind.is_call() || *caller.balance() < context.tx.base.value {
+        let (balance, value) = (*caller.balance(), context.tx.base.value);
+        // op-geth fails such a deposit before it reads the target. `catch_error` raises the nonce and charges the gas.
+        if balance < value {
+            return Err(InvalidTransaction::LackOfFundForMaxFee { fee: value.into(), balance: balance.into() }.into());
+        }
+        // A creation raises the nonce by itself.
+        if context.tx.base.kind.is_call() {
             caller.bump_nonce();
         }
         Ok(())
+    }
+
+    fn first_frame_input(&mut self, evm: &mut Self::Evm, gas_limit: u64, reservoir: u64) -> Result<FrameInit, Error> {
+        let placeholder = Placeholder::for_transaction(&mut evm.0.ctx);
+        let input = self.0.first_frame_input(evm, gas_limit, reservoir);
+        if let Some(placeholder) = placeholder {
+            placeholder.remove(&mut evm.0.ctx);
+        }
+        input
     }
 
     /// op-revm credits the operator fee vault with zero on a chain that has no such fee, where no witness need

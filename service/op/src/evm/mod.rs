@@ -1,5 +1,6 @@
 //! op-revm, set up for one block.
 
+mod calls;
 mod guarded;
 mod handler;
 mod interpreter;
@@ -23,10 +24,10 @@ use revm::{
         result::{EVMError, ExecutionResult, InvalidTransaction},
     },
     handler::{
-        EthFrame, EvmTr, FrameInitOrResult, FrameResult, Handler, ItemOrResult, SystemCallTx,
+        EthFrame, EvmTr, FrameData, FrameInitOrResult, FrameResult, Handler, ItemOrResult, SystemCallTx,
         instructions::EthInstructions,
     },
-    interpreter::{interpreter::EthInterpreter, interpreter_action::FrameInit},
+    interpreter::{FrameInput, InstructionResult, interpreter::EthInterpreter, interpreter_action::FrameInit},
 };
 
 type Context<'s, 'w> = OpContext<&'s mut Store<'w>>;
@@ -54,10 +55,12 @@ impl<'s, 'w> Machine<'s, 'w> {
             blob_excess_gas_and_price: Some(BlobExcessGasAndPrice { excess_blob_gas: 0, blob_gasprice: 1 }),
             slot_num: 0,
         };
+        let mut instruction = EthInstructions::new_mainnet_with_spec(fork.spec().into());
+        calls::install(&mut instruction.instruction_table);
         Self(Evm {
             ctx,
             inspector: (),
-            instruction: EthInstructions::new_mainnet_with_spec(fork.spec().into()),
+            instruction,
             precompiles: Precompiles::new(fork),
             frame_stack: FrameStack::new(),
         })
@@ -96,6 +99,25 @@ impl<'s, 'w> Machine<'s, 'w> {
             self.store().burn(result.gas().total_gas_spent());
         }
         Ok(result)
+    }
+
+    /// Starts a creation. By EIP-7610, which revm lacks, it collides with an account that has only storage.
+    #[inline(never)]
+    fn init_create(
+        &mut self,
+        init: FrameInit,
+    ) -> Result<ItemOrResult<&mut EthFrame, FrameResult>, ContextError<ReadFailed>> {
+        if let ItemOrResult::Result(result) = self.0.frame_init(init)? {
+            return Ok(ItemOrResult::Result(result));
+        }
+        let frame = self.0.frame_stack.get();
+        // The trie is as the transaction found it. An account without nonce or code cannot have written since.
+        if let FrameData::Create(create) = &frame.data
+            && self.0.ctx.journaled_state.database.has_storage(create.created_address)?
+        {
+            frame.interpreter.halt(InstructionResult::CreateCollision);
+        }
+        Ok(ItemOrResult::Item(frame))
     }
 
     fn commit<T>(&mut self, result: Result<T, Error>, index: u32) -> Result<T, Fault> {
@@ -160,7 +182,7 @@ impl<'s, 'w> EvmTr for Machine<'s, 'w> {
         &mut self,
         init: FrameInit,
     ) -> Result<ItemOrResult<&mut EthFrame, FrameResult>, ContextError<ReadFailed>> {
-        self.0.frame_init(init)
+        if matches!(init.frame_input, FrameInput::Create(_)) { self.init_create(init) } else { self.0.frame_init(init) }
     }
 
     fn frame_run(&mut self) -> Result<FrameInitOrResult<EthFrame>, ContextError<ReadFailed>> {

@@ -84,7 +84,9 @@ impl Chain {
 
     pub(crate) fn execute(&self, blocks: &[Block], witness: &[u8], cache: &[(Hash, Bytes)]) -> Outcome {
         let mut cached = |hash: &Hash| cache.iter().find(|entry| entry.0 == *hash).map(|entry| entry.1.to_vec());
-        with_blocks(blocks, |parent, l2_blocks| execute(self.id, &self.rules, parent, l2_blocks, witness, &mut cached))
+        with_blocks(blocks, |parent, l2_blocks| {
+            execute(self.id, &self.rules, parent, false, l2_blocks, witness, &mut cached)
+        })
     }
 
     /// Builds a witness and validates the blocks against it. The builder's prediction must match.

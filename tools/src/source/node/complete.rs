@@ -6,7 +6,7 @@
 use std::{collections::HashSet, sync::Arc};
 
 use alloy_primitives::{B256, Bytes, keccak256};
-use jam_rollup_op::{ChainRules, L2Block, Missing, Pool};
+use jam_rollup_op::{ChainRules, L2Block, MESSAGE_PASSER, Missing, Pool};
 
 use super::{
     Node,
@@ -103,6 +103,10 @@ impl Node {
             (missing, pool) = blocking(execute).await;
             let Some(missing) = missing else { return Ok(()) };
             if last.as_ref() == Some(&missing) {
+                // Only the first block after a checkpoint needs it, and there the service reports it.
+                if missing == Missing::MessagePasser {
+                    return Ok(());
+                }
                 return Err(SourceError::new(
                     ErrorKind::NoWitness,
                     format!("the node does not give {}", describe(&missing)),
@@ -130,6 +134,11 @@ impl Node {
                 let sibling = Sibling { hash: hash.into(), path: path.clone(), address, slot };
                 news.state = self.sibling(sibling, &trial.parent, &trial.header).await?;
             }
+            Missing::MessagePasser => match self.proofs(&trial.parent, &one_key(MESSAGE_PASSER, None)).await {
+                Ok(proofs) => news.state = nodes_of(proofs).collect(),
+                Err(error) if error.is_transient() => return Err(error),
+                Err(_) => {}
+            },
             Missing::Code { hash, address } => {
                 let call = ("eth_getCode", vec![format!("{address:#x}").into(), quantity(trial.parent.number)]);
                 let code = Json::from(&*self.client.call(call, RetryPolicy::UntilSynced).await?).bytes()?;
@@ -156,6 +165,7 @@ impl Node {
 fn describe(missing: &Missing) -> String {
     match missing {
         Missing::Node { hash, address, .. } => format!("trie node {} of account {address:#x}", B256::from(*hash)),
+        Missing::MessagePasser => format!("the proof of account {MESSAGE_PASSER:#x}"),
         Missing::Code { address, .. } => format!("the code of account {address:#x}"),
         Missing::Ancestor { number } => format!("the header of block {number}"),
     }

@@ -209,6 +209,7 @@ pub(super) fn run<H: Hashing>(
                         at!(2) = words::from_bytes(&host.memo().keccak(input));
                         done!(cost, -1, 1)
                     }
+                    ADDRESS => push!(2, 1, words::from_bytes(&frame.input.target_address.0.0)),
                     CALLER => push!(2, 1, words::from_bytes(&frame.input.caller_address.0.0)),
                     CALLVALUE => push!(2, 1, frame.input.call_value),
                     CALLDATALOAD => {
@@ -218,6 +219,7 @@ pub(super) fn run<H: Hashing>(
                         done!(3, 0, 1)
                     }
                     CALLDATASIZE => push!(2, 1, U256::from(frame.input.input.len())),
+                    RETURNDATASIZE => push!(2, 1, U256::from(frame.return_data.0.len())),
                     POP => {
                         need!(1);
                         done!(2, -1, 1)
@@ -239,6 +241,10 @@ pub(super) fn run<H: Hashing>(
                     JUMPI => {
                         need!(2);
                         if words::is_zero(&at!(2)) { done!(10, -2, 1) } else { jump!(10, -2, small!(1)) }
+                    }
+                    GAS => {
+                        unless!(gas >= 2);
+                        push!(2, 1, U256::from(gas as u64 - 2))
                     }
                     JUMPDEST => done!(1, 0, 1),
                     PUSH0 if has_push0 => push!(2, 1, U256::ZERO),

@@ -58,7 +58,8 @@ fn program(rng: &mut ChaCha8Rng) -> Vec<u8> {
                 code.push([MLOAD, MSTORE, MSTORE8, KECCAK256, CALLDATALOAD][rng.random_range(0..5)]);
             }
             _ => {
-                let others = [POP, CALLER, CALLVALUE, CALLDATASIZE, GAS, MSIZE, PC, MLOAD, MSTORE, KECCAK256, JUMPI];
+                let others = [POP, GAS, MSIZE, PC, MLOAD, MSTORE, KECCAK256, JUMPI];
+                let others = [&others[..], &[ADDRESS, CALLER, CALLVALUE, CALLDATASIZE, RETURNDATASIZE]].concat();
                 code.push(others[rng.random_range(0..others.len())]);
             }
         }
@@ -80,6 +81,7 @@ fn agrees_with_revm() {
         let stack: Vec<_> = (0..height).map(|_| word(&mut rng)).collect();
         let gas = if rng.random_bool(0.2) { rng.random_range(0..150) } else { 20_000 };
         let input = InputsImpl {
+            target_address: Address::from(rng.random::<[u8; 20]>()),
             caller_address: Address::from(rng.random::<[u8; 20]>()),
             call_value: word(&mut rng),
             input: CallInput::Bytes(Bytes::from(rng.random::<[u8; 100]>())),
@@ -89,6 +91,7 @@ fn agrees_with_revm() {
             let bytecode = ExtBytecode::new(code::prepare(&code));
             let mut frame = Interpreter::new(SharedMemory::new(), bytecode, input.clone(), false, spec, gas);
             frame.stack.data_mut().extend(&stack);
+            frame.return_data.0 = Bytes::from(vec![0; height]);
             let action = if is_ours { run(&mut frame, &table, &mut host) } else { frame.run_plain(&table, &mut host) };
             // Nothing but the failure outlives a frame that fails.
             let end = action.into_result_return().filter(|end| !end.is_error());
