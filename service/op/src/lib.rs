@@ -14,14 +14,13 @@ mod header;
 mod l1;
 mod memo;
 mod receipts;
-mod store;
 mod transaction;
 mod witness;
 
 #[cfg(feature = "builder")]
 mod builder;
 #[cfg(feature = "builder")]
-pub use builder::{Missing, Pool, Prepared, accessed_keys, find_missing, prepare, written_nodes};
+pub use builder::{Accesses, Missing, Pool, Prepared, accessed_keys, find_missing, prepare, written_nodes};
 
 mod block;
 pub use block::L2Block;
@@ -37,5 +36,8 @@ pub use fork::{Fork, ForkName, Schedule, ScheduleError};
 
 mod rules;
 pub use rules::{ChainRules, Eip1559, UnsupportedFork};
+
+mod store;
+pub use store::MESSAGE_PASSER;
 
 pub use jam_rollup_crypto::Hash;

@@ -14,7 +14,8 @@ use rlp::RlpStream;
 use super::state::State;
 
 /// What a block touches outside its transactions, and a tracer therefore misses.
-const UNTRACED: [Address; 5] = [
+const UNTRACED: [Address; 6] = [
+    jam_rollup_op::MESSAGE_PASSER,
     address!("4200000000000000000000000000000000000019"),
     address!("420000000000000000000000000000000000001a"),
     address!("420000000000000000000000000000000000001b"),
@@ -141,7 +142,7 @@ fn touched(chain_id: u64, rules: &ChainRules, block: &RollupBlock) -> Vec<(Addre
     let l2_block =
         L2Block { header: &Header::decode(&block.header).unwrap(), hash: block.hash.0, transactions: &transactions };
     let pool = Pool::new(state, codes, headers);
-    jam_rollup_op::accessed_keys(chain_id, rules, &parent, &l2_block, &pool).unwrap_or_default()
+    jam_rollup_op::accessed_keys(chain_id, rules, &parent, &l2_block, &pool).keys
 }
 
 fn only_account(balance: u64) -> Bytes {

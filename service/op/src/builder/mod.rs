@@ -105,22 +105,35 @@ pub fn find_missing(
     pool: &Pool,
 ) -> Option<Missing> {
     with_store(parent, slice::from_ref(block), pool, &|_| true, |store, record| {
+        store.is_parent_validated = false;
         block::execute(chain_id, rules, parent, block, store).err()?;
         Missing::new(store.gap?, &record.borrow())
     })
 }
 
-/// The accounts and slots that `block` reads or writes, if it is valid.
+/// What a block accessed before it ended.
+#[derive(Clone, Debug)]
+pub struct Accesses {
+    /// The accounts and slots that it read or wrote.
+    pub keys: Vec<(Address, Vec<B256>)>,
+    pub fault: Option<Fault>,
+    pub missing: Option<Missing>,
+}
+
+/// Executes `block` as far as it goes, and packs nothing.
 pub fn accessed_keys(
     chain_id: u64,
     rules: &ChainRules,
     parent: &Header<'_>,
     block: &L2Block<'_>,
     pool: &Pool,
-) -> Option<Vec<(Address, Vec<B256>)>> {
+) -> Accesses {
     with_store(parent, slice::from_ref(block), pool, &|_| true, |store, record| {
-        block::execute(chain_id, rules, parent, block, store).ok()?;
-        Some(record.take().touched.into_iter().map(|(address, slots)| (address, Vec::from_iter(slots))).collect())
+        let fault = block::execute(chain_id, rules, parent, block, store).err();
+        let record = record.take();
+        let missing = fault.and(store.gap).and_then(|gap| Missing::new(gap, &record));
+        let keys = record.touched.into_iter().map(|(address, slots)| (address, Vec::from_iter(slots))).collect();
+        Accesses { keys, fault, missing }
     })
 }
 

@@ -6,7 +6,7 @@
 use std::{collections::BTreeMap, mem, sync::Arc};
 
 use alloy_primitives::B256;
-use jam_rollup_op::{Missing, Pool};
+use jam_rollup_op::{MESSAGE_PASSER, Missing, Pool};
 
 use super::{
     Node,
@@ -22,6 +22,8 @@ use crate::source::{
     error::{ErrorKind, Result, SourceError},
 };
 
+/// Most blocks can do without the message passer, so its proof is not waited for longer than this many rounds.
+const MESSAGE_PASSER_RETRIES: usize = 2;
 /// How far back `BLOCKHASH` sees.
 const MAX_ANCESTORS: u64 = 256;
 /// A good trace leaves fewer keys than this to be found. From here on, keys are predicted.
@@ -41,6 +43,7 @@ pub(super) struct Completion {
     steps: usize,
     /// How often some of the hints arrived, but not all.
     partial_hint_fetches: usize,
+    message_passer_failures: usize,
 }
 
 impl Completion {
@@ -94,6 +97,10 @@ impl Node {
         let mut supplied = None;
         while let Some(missing) = work.execute(execution).await {
             if supplied.as_ref() == Some(&missing) {
+                // Only the first block after a checkpoint needs it, and there the service reports its lack.
+                if missing == Missing::MessagePasser {
+                    return Ok(());
+                }
                 let cause = format!("the node does not give {}", describe(&missing));
                 return Err(SourceError::new(ErrorKind::NoWitness, cause));
             }
@@ -143,6 +150,14 @@ impl Node {
                 let sibling = Sibling { hash: hash.into(), path: path.clone(), address, slot };
                 work.draft.add_nodes(self.sibling(sibling, parent, header, &mut work.found_keys).await?);
             }
+            Missing::MessagePasser => match self.proofs(parent, one_key(MESSAGE_PASSER, None)).await {
+                Ok(proofs) => work.draft.add_nodes(nodes_of(proofs)),
+                Err(error) if error.is_transient() && work.message_passer_failures < MESSAGE_PASSER_RETRIES => {
+                    work.message_passer_failures += 1;
+                    return Err(error);
+                }
+                Err(_) => {}
+            },
             Missing::Code { hash, address } => {
                 work.draft
                     .add_codes([self.codes(parent, &BTreeMap::from([(hash.into(), address)])).await.remove(0)?]);
@@ -170,6 +185,7 @@ impl Node {
 fn describe(missing: &Missing) -> String {
     match missing {
         Missing::Node { hash, address, .. } => format!("trie node {} of account {address:#x}", B256::from(*hash)),
+        Missing::MessagePasser => format!("the proof of account {MESSAGE_PASSER:#x}"),
         Missing::Code { address, .. } => format!("the code of account {address:#x}"),
         Missing::Ancestor { number } => format!("the header of block {number}"),
     }

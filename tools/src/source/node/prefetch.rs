@@ -137,8 +137,8 @@ impl Prefetcher {
         loop {
             let block = L2Block { header: &header, hash: execution.header.hash.0, transactions: &transactions };
             let (chain_id, rules) = (execution.chain_id, &execution.rules);
-            let run = jam_rollup_op::prepare(chain_id, rules, &parent, &[block], &self.pool, &|_| true, usize::MAX);
-            for (address, slots) in run.touched {
+            let run = jam_rollup_op::accessed_keys(chain_id, rules, &parent, &block, &self.pool);
+            for (address, slots) in run.keys {
                 keys.extend([None].into_iter().chain(slots.into_iter().map(Some)).map(|slot| (address, slot)));
             }
             match (run.fault, run.missing) {
