@@ -66,7 +66,7 @@ impl ValueEnum for ModeName {
     fn to_possible_value(&self) -> Option<PossibleValue> {
         Some(PossibleValue::new(self.as_str()).help(match self {
             Self::Proofs => {
-                "Headers chain, bodies match, and the given accounts and slots open against their state roots"
+                "Headers chain, transactions match, and the given accounts and slots open against their state roots"
             }
             Self::Execute => "All that, and each block follows from its parent by execution (OP Stack)",
         }))
@@ -82,7 +82,7 @@ impl ValueEnum for AvailabilityName {
         Some(PossibleValue::new(self.as_str()).help(match self {
             Self::Blocks => "Header and block in JAM's state, for a storage deposit on every byte",
             Self::Segments => "Blocks in JAM's erasure-coded store, for 28 days",
-            Self::Headers => "Headers in JAM's state. In proofs mode, bodies are not checked",
+            Self::Headers => "Headers in JAM's state. In proofs mode, transactions are not checked",
         }))
     }
 }

@@ -106,8 +106,10 @@ impl Verdict {
     pub(crate) fn meaning(&self) -> Option<(String, String)> {
         let mode = self.mode?;
         let bodies = match (mode, self.availability?) {
-            (ModeName::Proofs, AvailabilityName::Headers) => ("", " Bodies were not checked."),
-            (ModeName::Proofs, _) => (" Bodies match their headers.", ""),
+            (ModeName::Proofs, AvailabilityName::Headers) => ("", " Transactions were not checked."),
+            (ModeName::Proofs, _) => {
+                (" Transactions match their headers.", " Ommers and withdrawals were neither checked nor stored.")
+            }
             (ModeName::Execute, _) => ("", ""),
         };
         Some((format!("{}.{}", mode.establishes(), bodies.0), format!("{}.{}", mode.leaves_open(), bodies.1)))
