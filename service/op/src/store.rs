@@ -67,6 +67,8 @@ pub(crate) struct Store<'w> {
     pub(crate) memo: Memo,
     /// The first read that failed.
     pub(crate) gap: Option<Gap>,
+    /// An account that this transaction has made warm, and that the witness lacks.
+    pub(crate) unread: Option<Address>,
     /// Whether execution has checked the header of the block's parent. A checkpoint's is only trusted.
     pub(crate) is_parent_validated: bool,
     /// Whether EIP-7702 is active. Before that, a delegation is ordinary code whose first instruction is invalid.
@@ -91,6 +93,7 @@ impl<'w> Store<'w> {
             trie,
             memo: Memo::new(),
             gap: None,
+            unread: None,
             is_parent_validated: false,
             has_delegations: false,
             fuel: FUEL,

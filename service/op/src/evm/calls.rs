@@ -3,7 +3,7 @@
 //! revm loads a callee's account and code before every call. op-geth loads them only as it uses them, so its witness
 //! may lack them when the call is too deep, cannot pay its value, or goes to a precompile. For such a call a
 //! placeholder stands in revm's journal in place of what is missing, for that one instruction. Any later use reads
-//! the witness again, and finds it incomplete.
+//! the witness again, and finds it incomplete; [`require_unread`] covers the one use that revm cuts short.
 
 use super::Context;
 use alloy_primitives::{Address, KECCAK256_EMPTY, U256, map::Entry};
@@ -11,12 +11,16 @@ use revm::{
     Database, Journal, JournalEntry,
     bytecode::{
         Bytecode,
-        opcode::{CALL, CALLCODE, DELEGATECALL, STATICCALL},
+        opcode::{
+            BALANCE, CALL, CALLCODE, DELEGATECALL, EXTCODECOPY, EXTCODEHASH, EXTCODESIZE, SELFDESTRUCT, STATICCALL,
+        },
     },
     context_interface::JournalTr,
     interpreter::{
-        Instruction, InstructionContext, InstructionTable, Interpreter, instructions::contract,
+        Instruction, InstructionContext, InstructionTable, Interpreter, InterpreterAction,
+        instructions::contract,
         interpreter::EthInterpreter,
+        interpreter_types::{Jumps, LoopControl},
     },
     primitives::CALL_STACK_LIMIT,
     state::Account,
@@ -56,7 +60,45 @@ fn call<const OPCODE: u8>(context: InstructionContext<'_, Context<'_, '_>, EthIn
         _ => contract::static_call(context),
     }
     if let Some(placeholder) = placeholder {
+        if let (Placeholder::Account(address), Some(InterpreterAction::NewFrame(_))) =
+            (&placeholder, interpreter.bytecode.action())
+            && !host.journaled_state.precompile_addresses().contains(address)
+        {
+            host.journaled_state.database.unread = Some(*address);
+        }
         placeholder.remove(host);
+    }
+}
+
+/// Fails the block for its witness if a frame may have ended only because `unread` is missing.
+///
+/// That address is warm, which revm cannot see once the placeholder is gone. With too little gas for a cold access, it
+/// would halt without reading the witness, where op-geth goes on.
+#[inline(never)]
+pub(super) fn require_unread(
+    unread: Address,
+    frame: &Interpreter,
+    end: &InterpreterAction,
+    context: &mut Context<'_, '_>,
+) {
+    let last = frame.bytecode.pc().checked_sub(1).and_then(|pc| frame.bytecode.bytes_slice().get(pc).copied());
+    let accesses_account = matches!(
+        last,
+        Some(
+            BALANCE
+                | EXTCODESIZE
+                | EXTCODECOPY
+                | EXTCODEHASH
+                | SELFDESTRUCT
+                | CALL
+                | CALLCODE
+                | DELEGATECALL
+                | STATICCALL
+        )
+    );
+    if accesses_account && matches!(end, InterpreterAction::Return(end) if end.is_error()) {
+        // The store remembers that this fails.
+        _ = context.journaled_state.database.basic(unread);
     }
 }
 

@@ -123,6 +123,7 @@ impl<'s, 'w> Machine<'s, 'w> {
     fn commit<T>(&mut self, result: Result<T, Error>, index: u32) -> Result<T, Fault> {
         let result = result.map_err(|error| self.fault(error, index))?;
         let changes = self.0.ctx.journaled_state.finalize();
+        self.store().unread = None;
         self.store().commit(changes)?;
         Ok(result)
     }
@@ -193,6 +194,9 @@ impl<'s, 'w> EvmTr for Machine<'s, 'w> {
         } else {
             interpreter::run(&mut frame.interpreter, &instruction.instruction_table, ctx)
         };
+        if let Some(unread) = ctx.journaled_state.database.unread {
+            calls::require_unread(unread, &frame.interpreter, &action, ctx);
+        }
         frame.process_next_action(ctx, action).inspect(|next| frame.set_finished(next.is_result()))
     }
 

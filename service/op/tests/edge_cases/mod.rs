@@ -9,6 +9,8 @@ use jam_rollup_eth::EMPTY_ROOT;
 use jam_rollup_op::{
     Fault, Field, Fork, Incomplete, Invalid, MESSAGE_PASSER, Missing, Schedule, TransactionFault, execute, find_missing,
 };
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use world::{DEPOSIT_GAS, L1_BLOCK, L1_INFO_GAS, NO_REQUESTS, World, child, deposit, signed};
 
 use crate::common::{Block, pool, with_blocks};
@@ -144,6 +146,70 @@ fn what_a_failed_call_did_without_is_still_needed_by_a_later_use() {
             }
         }
     }
+}
+
+/// Each instruction that accesses `address`.
+fn accesses(address: Address) -> Vec<String> {
+    let plain = ["31", "3b", "3f", "ff"].map(|opcode| format!("73{address:x} {opcode} "));
+    let calls = [CALL, CALLCODE, DELEGATECALL, STATICCALL].map(|opcode| call(opcode, address, 0));
+    [&plain[..], &calls, &[format!("6000 6000 6000 73{address:x} 3c ")]].concat()
+}
+
+/// Code that calls `to` with this much gas, and stores in `slot` whether that succeeded.
+fn record_call(to: Address, gas: u16, slot: u8) -> String {
+    format!("6000 6000 6000 6000 6000 73{to:x} 61{gas:04x} f1 60{slot:02x} 55 ")
+}
+
+#[test]
+fn an_unread_address_is_not_taken_for_cold_by_a_frame_with_little_gas() {
+    let inner = Address::repeat_byte(0xee);
+    for (fork, unread) in [(Fork::Holocene, TARGET), (Fork::Isthmus, DELEGATE)] {
+        // A large gas limit selects the other interpreter loop.
+        for (access, gas_limit) in accesses(unread).iter().flat_map(|it| [(it, DEPOSIT_GAS), (it, 1 << 45)]) {
+            // Enough for a warm access, and too little for a cold one.
+            let gas = if access.ends_with("ff ") { 6000 } else { 1000 };
+            let mut world = world_with(fork, &[call(CALLCODE, TARGET, 5), record_call(inner, gas, 1)].concat());
+            world.account(inner, 0, access);
+            let block = world.block(&[deposit(USER, Some(CALLER), 0, gas_limit, &[])]);
+            assert_incomplete(&world, &block.without_leaf(unread));
+        }
+    }
+}
+
+#[test]
+fn no_missing_account_or_code_changes_the_result_of_random_calls() {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let [first, second] = [0xe1, 0xe2].map(Address::repeat_byte);
+    let mut sufficed = 0;
+    for _ in 0..300 {
+        let mut program = |callee: Address| -> String {
+            let mut steps = [TARGET, DELEGATE, IDENTITY].map(accesses).concat();
+            steps.push("6000 6000 fd ".into());
+            let mut step = |slot| match rng.random_range(0..3) {
+                0 => call([CALL, CALLCODE][rng.random_range(0..2)], [TARGET, DELEGATE][rng.random_range(0..2)], 5),
+                1 => record_call(callee, [150, 1000, 2700, 6000, 12_000, 60_000][rng.random_range(0..6)], slot),
+                _ => steps[rng.random_range(0..steps.len())].clone(),
+            };
+            (0..3).map(&mut step).collect()
+        };
+        let mut codes = [program(first), program(second), program(IDENTITY)];
+        // Most cases start with a call that fails, and then one with little gas.
+        if rng.random_bool(0.7) {
+            codes[0].insert_str(0, &[call(CALLCODE, TARGET, 5), record_call(first, 1000, 9)].concat());
+        }
+        let mut world = world_with([Fork::Holocene, Fork::Isthmus][rng.random_range(0..2)], &codes[0]);
+        world.account(first, 0, &codes[1]);
+        world.account(second, 0, &codes[2]);
+        world.account(IDENTITY, 1, "");
+        let block = world.block(&[run(CALLER)]);
+        let partial = [TARGET, DELEGATE, IDENTITY].map(|address| block.without_leaf(address));
+        for block in partial.iter().chain([&block.without_code(WRITER)]) {
+            let fault = world.chain.fault(block);
+            assert!(matches!(fault, None | Some(Fault::Incomplete(_))), "{codes:?}: {fault:?}");
+            sufficed += usize::from(fault.is_none());
+        }
+    }
+    assert!((100..1100).contains(&sufficed), "both outcomes must occur: {sufficed}");
 }
 
 #[test]
