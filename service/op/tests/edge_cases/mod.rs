@@ -177,6 +177,18 @@ fn an_unread_address_is_not_taken_for_cold_by_a_frame_with_little_gas() {
 }
 
 #[test]
+fn a_halt_after_data_that_looks_like_an_access_needs_no_unread_address() {
+    let inner = Address::repeat_byte(0xee);
+    for gas_limit in [DEPOSIT_GAS, 1 << 45] {
+        let mut world = world_with(Fork::Holocene, &[call(CALLCODE, TARGET, 5), record_call(inner, 2, 1)].concat());
+        // The pushed byte is also the opcode of BALANCE.
+        world.account(inner, 0, "6031");
+        let block = world.block(&[deposit(USER, Some(CALLER), 0, gas_limit, &[])]);
+        assert_eq!(world.chain.fault(&block.without_leaf(TARGET)), None);
+    }
+}
+
+#[test]
 fn no_missing_account_or_code_changes_the_result_of_random_calls() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let [first, second] = [0xe1, 0xe2].map(Address::repeat_byte);

@@ -331,10 +331,12 @@ pub(super) fn run<H: Hashing>(
             }
 
             frame.stack.data_mut().set_len(top.offset_from_unsigned(bottom));
-            frame.bytecode.absolute_jump(pc.offset_from_unsigned(code));
             if gas < 0 {
+                // No instruction is to blame, and the byte before `pc` may be data that looks like one.
+                frame.bytecode.absolute_jump(0);
                 frame.halt_oog();
             } else {
+                frame.bytecode.absolute_jump(pc.offset_from_unsigned(code));
                 frame.gas.set_remaining(gas as u64);
                 frame.step(table, host);
             }
