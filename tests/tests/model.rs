@@ -50,14 +50,14 @@ impl Model {
         let rig = Rig::default();
         let (unowned, own_deposit) = (rig.jam_account().balance, jam_storage_deposit(&rig));
         // The first three hold the same blocks.
-        let terms = [
+        let settings = [
             (1, Availability::Blocks, 3, true),
             (1, Availability::Headers, 0, false),
             (1, Availability::Blocks, 6, false),
             (2, Availability::Segments, 4, true),
             (3, Availability::Headers, 8, true),
         ];
-        let members = (1..).zip(terms).map(|(key, (branch, availability, window, rich))| {
+        let members = (1..).zip(settings).map(|(key, (branch, availability, window, rich))| {
             let tenant = rig.registered(key, branch, availability, window, if rich { 1 << 40 } else { 20_000 });
             let last = rig.rollup(&tenant);
             Member { tenant, rich, paid: last.balance, sent: 0, last }
