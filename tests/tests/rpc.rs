@@ -109,6 +109,17 @@ fn a_faulty_gateway_changes_nothing() {
 }
 
 #[test]
+fn a_lagging_response_does_not_contradict_a_validated_block() {
+    let node = Replay::start(&Chain::synthetic(7, 12), &[Api::RethWitness]);
+    let state = tempfile::tempdir().unwrap();
+    assert_eq!(validate("--from 1 --state", &[&state.path(), &node.url()])["validated"]["last"], 12);
+    let proxy = Proxy::start(node.address(), &[Fault::Lag { every: 3 }]);
+    let verdict = validate("--from 1 --state", &[&state.path(), &proxy.url()]);
+    assert_eq!((&verdict["status"], &verdict["skipped"]), (&json!("valid"), &json!(12)), "{verdict:#}");
+    assert!(proxy.injected() >= 3);
+}
+
+#[test]
 fn the_service_refuses_a_lying_node() {
     let node = Replay::start(&demo(), &[Api::BlockPrestate, Api::Proofs]);
     let verdict = |method, change| {

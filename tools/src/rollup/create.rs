@@ -11,7 +11,7 @@ use jam_rollup_service::{
 
 use super::{Chain, ModeName, RollupHandle, RollupOptions, Sender, first_block};
 use crate::{
-    failure::{Context, ErrorKind, Failure, Result, ensure},
+    failure::{Context, Result, ensure},
     jam::Service,
     source::{BlockData, Capabilities, Head, RollupBlock, Source},
 };
@@ -66,10 +66,11 @@ impl RollupHandle {
         on_mode(&choice);
         let mut config = options.configure(chain, choice.mode, &signer, BlockId { number: 0, hash: [0; 32] });
         config.checkpoint = match *blocks.start() {
-            0 => {
-                let missing = || Failure::new(ErrorKind::Gap, "block 0 is missing").at(0);
-                BlockId { number: 0, hash: source.hash_at(0).await?.ok_or_else(missing)?.0 }
-            }
+            0 => match source.hash_at(0).await? {
+                Some(hash) => BlockId { number: 0, hash: hash.0 },
+                // This retries a node, and names the cause if the block is really missing.
+                None => BlockId { number: 0, hash: source.bare_block(0, false).await?.hash.0 },
+            },
             // Reading all its data shows whether the source can serve the rollup.
             first => checkpoint(&source.block(first, &BlockData::for_rollup(&config)).await?)?,
         };

@@ -17,7 +17,7 @@ use crate::{
     jam::Service,
     operator::{Operator, Settings},
     rollup::{Chain, ModeChoice, RollupHandle, RollupOptions, Sender, Span, first_block, last_block},
-    source::{BlockData, Head, Source},
+    source::{Head, Source},
     text::Hex,
 };
 
@@ -169,9 +169,12 @@ impl Run<'_> {
                 return Err(Failure::new(ErrorKind::TooOld, message).at(number));
             };
             if self.source.hash_at(number).await?.is_none_or(|hash| hash != held) {
-                let block = self.source.block(number, &BlockData::for_rollup(config)).await?;
-                let cause = format!("its hash is {}, but the rollup has {} at that number", block.hash, Hex(held));
-                return Err(Failure::of_block(ErrorKind::OtherBlock, &block.origin, number, cause));
+                // A node's response may have been late or damaged. This retries, and hashes the header.
+                let block = self.source.bare_block(number, false).await?;
+                if block.hash != held {
+                    let cause = format!("its hash is {}, but the rollup has {} at that number", block.hash, Hex(held));
+                    return Err(Failure::of_block(ErrorKind::OtherBlock, &block.origin, number, cause));
+                }
             }
             self.verdict.skipped += 1;
         }

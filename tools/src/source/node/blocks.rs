@@ -62,7 +62,7 @@ pub(super) fn state_root(header: &Header) -> B256 {
     field.ok().and_then(|bytes| B256::try_from(bytes).ok()).unwrap_or_default()
 }
 
-fn get_block(block: Value, full: bool) -> Call {
+pub(super) fn get_block(block: Value, full: bool) -> Call {
     ("eth_getBlockByNumber", vec![block, full.into()])
 }
 

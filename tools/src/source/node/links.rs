@@ -1,10 +1,16 @@
 //! The hashes that link a node's blocks.
 
-use std::ops::RangeInclusive;
+use std::{collections::BTreeMap, ops::RangeInclusive};
 
-use super::{Node, blocks::quantity};
+use serde_json::value::RawValue;
+
+use super::{
+    Node,
+    blocks::{get_block, quantity},
+    error::pause_or_fail,
+};
 use crate::{
-    rpc::RetryPolicy,
+    rpc::{Class, RetryPolicy},
     source::{
         ancestry::Link,
         decode::Json,
@@ -13,21 +19,41 @@ use crate::{
 };
 
 impl Node {
-    /// One link for each of these numbers.
+    /// One link for each of these numbers, which are at most the head's.
     pub(super) async fn links(&self, numbers: RangeInclusive<u64>) -> Result<Vec<Link>> {
-        let call = |number| ("eth_getBlockByNumber", vec![quantity(number), false.into()]);
-        let calls: Vec<_> = numbers.clone().map(call).collect();
-        let responses = self.client.call_all(&calls, RetryPolicy::Standard).await?;
-        let mut links = Vec::new();
-        for (number, response) in numbers.zip(&responses) {
-            if Json::from(&**response).is_null() {
-                let cause = "the node does not have it, although its head is later";
-                return Err(SourceError::new(ErrorKind::Behind, cause).at(number));
+        let (mut links, mut missing) = (BTreeMap::new(), Vec::from_iter(numbers));
+        // Behind a gateway, a node that lags may get some of the requests. But the head may also have moved back.
+        let mut backoff = self.client.backoff(RetryPolicy::Brief);
+        loop {
+            let calls: Vec<_> = missing.iter().map(|&number| get_block(quantity(number), false)).collect();
+            let responses = self.client.call_each(&calls, RetryPolicy::Standard).await;
+            let mut first_error = None;
+            for (&number, response) in missing.iter().zip(responses) {
+                let link = match response {
+                    Ok(response) => self.link(number, &response).await,
+                    Err(error) if error.class == Class::Behind => Err(error.into()),
+                    Err(error) => return Err(error.into()),
+                };
+                match link {
+                    Ok(link) => _ = links.insert(number, link),
+                    Err(error) => _ = first_error.get_or_insert(error.at(number)),
+                }
             }
-            // This hashes the header, so that one damaged response cannot put a false parent into the cache.
-            let header = self.header(number, response).await.map_err(|error| error.at(number))?;
-            links.push(Link { hash: header.hash, parent: header.parent_hash });
+            let Some(error) = first_error else { return Ok(links.into_values().collect()) };
+            missing.retain(|number| !links.contains_key(number));
+            if missing.len() < calls.len() {
+                backoff.reset();
+            }
+            pause_or_fail(&mut backoff, error).await?;
         }
-        Ok(links)
+    }
+
+    async fn link(&self, number: u64, response: &RawValue) -> Result<Link> {
+        if Json::from(response).is_null() {
+            return Err(SourceError::new(ErrorKind::Behind, "the node does not have it, although its head is later"));
+        }
+        // This hashes the header, so that one damaged response cannot put a false parent into the cache.
+        let header = self.header(number, response).await?;
+        Ok(Link { hash: header.hash, parent: header.parent_hash })
     }
 }
