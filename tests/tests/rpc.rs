@@ -120,6 +120,18 @@ fn a_lagging_response_does_not_contradict_a_validated_block() {
 }
 
 #[test]
+fn a_node_that_lags_behind_the_gateway_changes_nothing() {
+    let chain = Chain::synthetic(7, 12);
+    let (node, lagging) = (Replay::start(&chain, &[Api::RethWitness]), Replay::start(&chain, &[Api::RethWitness]));
+    lagging.set_head(3);
+    for every in [4, 5, 7] {
+        let proxy = Proxy::start(node.address(), &[Fault::Backend { node: lagging.address(), every }]);
+        let verdict = validate("--from 6 --blocks-per-package 2 --rpc-concurrency 1", &[&proxy.url()]);
+        assert_eq!((&verdict["status"], &verdict["validated"]["last"]), (&json!("valid"), &json!(12)), "{verdict:#}");
+    }
+}
+
+#[test]
 fn the_service_refuses_a_lying_node() {
     let node = Replay::start(&demo(), &[Api::BlockPrestate, Api::Proofs]);
     let verdict = |method, change| {

@@ -42,6 +42,8 @@ pub enum Fault {
     Garbage { every: usize },
     /// Passes the request to a node that does not have the block yet.
     Lag { every: usize },
+    /// Passes the request to another node.
+    Backend { node: SocketAddr, every: usize },
     /// Responds to a method with this many bytes, without stating their number.
     Flood { method: &'static str, bytes: usize },
     /// Changes each result of a method.
@@ -163,7 +165,7 @@ impl Shared {
         condition
     }
 
-    fn serve(&self, client: TcpStream, node: SocketAddr) -> io::Result<()> {
+    fn serve(&self, client: TcpStream, mut node: SocketAddr) -> io::Result<()> {
         let (mut reader, mut head) = (BufReader::new(&client), String::new());
         while !head.ends_with("\r\n\r\n") && reader.read_line(&mut head)? > 0 {}
         let length = head.to_lowercase().lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
@@ -218,6 +220,7 @@ impl Shared {
                 Fault::Gzip => compress = self.injects(true),
                 Fault::Drop { every } => cut = due(every),
                 Fault::Lag { every } => lagging = count.is_multiple_of(every),
+                Fault::Backend { node: other, every } if due(every) => node = other,
                 _ => {}
             }
         }

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use alloy_primitives::{hex, keccak256};
 use futures::future::join_all;
 use jam_rollup::{
     chains,
     rpc::Options,
     source::{BlockData, ErrorKind, RollupBlock},
 };
+use jam_rollup_op::MESSAGE_PASSER;
 use jam_rollup_tests::nodes::{Api, Chain, Fault, Proxy, Replay};
 use serde_json::{Value, json};
 
@@ -201,6 +203,46 @@ async fn a_passing_failure_does_not_prove_less() {
         assert_eq!(&jam_rollup_eth::ordered_root(block.transactions.as_ref().unwrap()), header.transactions_root);
     };
     join_all(faults.map(check)).await;
+}
+
+#[tokio::test]
+async fn an_empty_call_trace_does_not_prove_less() {
+    let node = Replay::start(&Demo::load().chain, &[Api::CallTrace, Api::Proofs]);
+    let expected = open(&node.url(), &impatient()).await.block(BLOCK, &PROOFS).await.unwrap().proofs;
+    let proxy = Proxy::start(node.address(), &[]);
+    proxy.set_passing_faults(&[Fault::Lie { method: "trace_block", change: |calls| *calls = json!([]) }], 1);
+    let proofs = open(&proxy.url(), &patient()).await.block(BLOCK, &PROOFS).await.unwrap().proofs;
+    assert!(proxy.injected() == 1 && proofs.len() > 1 && proofs == expected);
+}
+
+#[tokio::test]
+async fn a_refused_proof_of_the_message_passer_is_asked_for_again_but_not_for_every_block() {
+    fn is_message_passer(node: &str) -> bool {
+        node.contains(&hex::encode(&keccak256(MESSAGE_PASSER)[4..]))
+    }
+    let demo = Demo::load();
+    let node = Replay::start(&demo.chain, &[Api::RethWitness, Api::Proofs]);
+    let like_op_reth: fn(&mut Value) =
+        |witness| witness["state"].as_array_mut().unwrap().retain(|node| !is_message_passer(node.as_str().unwrap()));
+    let op_reth = Proxy::start(node.address(), &[Fault::Lie { method: WITNESS, change: like_op_reth }]);
+    let (proxy, pruned) = (Proxy::start(op_reth.address(), &[]), [refuse(PROOF, -32603, "no state found")]);
+    let source = open(&proxy.url(), &impatient()).await;
+    let has_it = async || {
+        let witness = source.block(2, &demo.execute).await.unwrap().witness.unwrap();
+        witness.state.iter().any(|node| is_message_passer(&node.to_string()))
+    };
+    // The proof is asked for by hash and then by number.
+    proxy.set_passing_faults(&pruned, 2);
+    assert!(has_it().await);
+
+    proxy.set_faults(&pruned);
+    let mut refusals = Vec::new();
+    for _ in 0..2 {
+        let before = proxy.injected();
+        assert!(!has_it().await);
+        refusals.push(proxy.injected() - before);
+    }
+    assert_eq!(refusals, [6, 2]);
 }
 
 #[tokio::test]

@@ -2,6 +2,7 @@
 
 mod fallback;
 mod gateways;
+mod lagging;
 
 use std::{path::PathBuf, sync::Arc};
 
@@ -177,21 +178,6 @@ async fn any_key_can_be_proved() {
         let proof = source.proof(number, contract, &slots).await.unwrap().unwrap();
         assert_eq!(proof.slots.iter().map(|slot| slot.value.to::<u8>()).collect::<Vec<_>>(), values);
     }
-}
-
-#[tokio::test]
-async fn ancestors_are_found_although_some_responses_lag() {
-    let chain = Chain::synthetic(7, 60);
-    let node = Replay::start(&chain, TRACES);
-    let proxy = Proxy::start(node.address(), &[Fault::Lag { every: 3 }]);
-    let source = open(&proxy.url(), &Options { batch: 4, retries: 2, ..Options::default() }).await;
-    let head = source.head(Head::Latest).await.unwrap();
-    assert_eq!(source.ancestor(head, 20).await.unwrap(), chain.hash(20));
-    assert!(proxy.injected() > 0);
-
-    proxy.set_faults(&[Fault::Lag { every: 1 }]);
-    let error = source.ancestor(head, 10).await.unwrap_err();
-    assert_eq!((error.kind, error.block), (ErrorKind::Behind, Some(11)));
 }
 
 #[tokio::test]

@@ -6,7 +6,10 @@ use std::{
 };
 
 use bytes::Bytes;
-use jam_rollup_service::{Hash, wire::Preimage};
+use jam_rollup_service::{
+    Hash,
+    wire::{BlockId, Preimage},
+};
 use jam_types::Slot;
 
 use super::Snapshot;
@@ -77,7 +80,11 @@ impl PreimageSupplier {
             let Some(record) = snapshot.block(number).await? else { continue };
             let mut preimages = Vec::new();
             if !snapshot.storage.has_data(&record).await? {
-                match self.source.bare_block(number, config.needs_bodies()).await {
+                match self
+                    .source
+                    .expected_block(BlockId { number, hash: record.block.hash }, config.needs_bodies())
+                    .await
+                {
                     Ok(block) if block.hash == record.block.hash => preimages = builder::preimages(config, &block)?,
                     // The node shows another fork, for now or for good. It is asked again at the next step.
                     Ok(_) if self.source.is_node() => break,

@@ -66,11 +66,7 @@ impl RollupHandle {
         on_mode(&choice);
         let mut config = options.configure(chain, choice.mode, &signer, BlockId { number: 0, hash: [0; 32] });
         config.checkpoint = match *blocks.start() {
-            0 => match source.hash_at(0).await? {
-                Some(hash) => BlockId { number: 0, hash: hash.0 },
-                // This retries a node, and names the cause if the block is really missing.
-                None => BlockId { number: 0, hash: source.bare_block(0, false).await?.hash.0 },
-            },
+            0 => BlockId { number: 0, hash: source.bare_block(0, false).await?.hash.0 },
             // Reading all its data shows whether the source can serve the rollup.
             first => checkpoint(&source.block(first, &BlockData::for_rollup(&config)).await?)?,
         };

@@ -12,6 +12,7 @@ use jam_rollup_service::wire::{Availability, BlockId, Config, Mode};
 use crate::rpc::{Endpoint, Options};
 
 mod ancestry;
+mod confirm;
 
 mod block;
 pub use block::{AccountProof, RollupBlock, SlotProof, Witness};
@@ -102,6 +103,11 @@ pub trait Source: Debug + Send + Sync {
     /// A block's header, and its body if `body` is set. A node needs no state for this, and gives no evidence.
     async fn bare_block(&self, number: u64, body: bool) -> Result<RollupBlock, SourceError> {
         self.block(number, &BlockData::Proofs { body }).await
+    }
+
+    /// Like [`Self::bare_block`], where the hash is known. A node that gives another block is asked a few times.
+    async fn expected_block(&self, id: BlockId, body: bool) -> Result<RollupBlock, SourceError> {
+        self.bare_block(id.number, body).await
     }
 
     /// The hash of the block that now has this number, if there is one.

@@ -7,7 +7,10 @@ mod verdict;
 use std::{ops::RangeInclusive, path::PathBuf, sync::Arc};
 
 use export::Export;
-use jam_rollup_service::{Hash, wire::Config};
+use jam_rollup_service::{
+    Hash,
+    wire::{BlockId, Config},
+};
 use recorder::Recorder;
 pub use recorder::Reporter;
 pub use verdict::{Validated, Verdict, WindowSample};
@@ -170,7 +173,7 @@ impl Run<'_> {
             };
             if self.source.hash_at(number).await?.is_none_or(|hash| hash != held) {
                 // A node's response may have been late or damaged. This retries, and hashes the header.
-                let block = self.source.bare_block(number, false).await?;
+                let block = self.source.expected_block(BlockId { number, hash: held }, false).await?;
                 if block.hash != held {
                     let cause = format!("its hash is {}, but the rollup has {} at that number", block.hash, Hex(held));
                     return Err(Failure::of_block(ErrorKind::OtherBlock, &block.origin, number, cause));

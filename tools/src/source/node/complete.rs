@@ -3,7 +3,11 @@
 //! Traces leave out system calls, fee vaults, ancestors and the siblings that deletions need. Some nodes' witnesses
 //! leave out the last two. With neither a trace nor a witness, everything is found this way.
 
-use std::{collections::BTreeMap, mem, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    mem,
+    sync::{Arc, atomic::Ordering::Relaxed},
+};
 
 use alloy_primitives::B256;
 use jam_rollup_op::{MESSAGE_PASSER, Missing, Pool};
@@ -17,8 +21,9 @@ use super::{
     sibling::{FoundKeys, Sibling},
 };
 use crate::source::{
-    blocking,
-    decode::Keys,
+    AccountProof, blocking,
+    confirm::confirm,
+    decode::{Header, Keys},
     error::{ErrorKind, Result, SourceError},
 };
 
@@ -150,7 +155,7 @@ impl Node {
                 let sibling = Sibling { hash: hash.into(), path: path.clone(), address, slot };
                 work.draft.add_nodes(self.sibling(sibling, parent, header, &mut work.found_keys).await?);
             }
-            Missing::MessagePasser => match self.proofs(parent, one_key(MESSAGE_PASSER, None)).await {
+            Missing::MessagePasser => match self.message_passer(parent).await {
                 Ok(proofs) => work.draft.add_nodes(nodes_of(proofs)),
                 Err(error) if error.is_transient() && work.message_passer_failures < MESSAGE_PASSER_RETRIES => {
                     work.message_passer_failures += 1;
@@ -165,6 +170,16 @@ impl Node {
             Missing::Ancestor { number } => self.supply_ancestor(number, execution, &mut work.draft).await?,
         }
         Ok(())
+    }
+
+    /// op-reth keeps no old proofs by default, so a refusal is confirmed once and not for each block.
+    async fn message_passer(&self, parent: &Header) -> Result<Vec<AccountProof>> {
+        let is_refusal = |proofs: &Result<_>| proofs.as_ref().is_err_and(|error| !error.is_transient());
+        let has_refused = self.refuses_message_passer.load(Relaxed);
+        let read = || self.proofs(parent, one_key(MESSAGE_PASSER, None));
+        let proofs = confirm(read, |proofs| has_refused || !is_refusal(proofs)).await;
+        self.refuses_message_passer.store(is_refusal(&proofs), Relaxed);
+        proofs
     }
 
     async fn supply_ancestor(&self, number: u64, execution: &Execution, draft: &mut Draft) -> Result<()> {

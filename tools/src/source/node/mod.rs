@@ -1,6 +1,6 @@
 //! A rollup's node as a source.
 
-use std::ops::RangeInclusive;
+use std::{ops::RangeInclusive, sync::atomic::AtomicBool};
 
 use alloy_primitives::{Address, B256};
 use async_trait::async_trait;
@@ -10,8 +10,9 @@ use tokio::sync::Mutex;
 use super::{
     AccountProof, BlockData, Capabilities, Head, RollupBlock, Source,
     ancestry::Ancestry,
+    confirm::confirm,
     decode::Json,
-    error::{ErrorKind, Result, SourceError},
+    error::{ErrorKind, Result},
 };
 use crate::rpc::{Client, Endpoint, Options, RetryPolicy};
 
@@ -27,6 +28,7 @@ mod error;
 use error::{attribute, pause_or_fail};
 
 mod execute;
+mod heads;
 mod links;
 mod methods;
 mod prefetch;
@@ -48,6 +50,9 @@ pub(super) struct Node {
     unsupported: methods::Unsupported,
     state_requests: proofs::StateRequests,
     last_coverage: claims::LastCoverage,
+    last_heads: heads::LastHeads,
+    /// Whether the last proof of the message passer was refused for a cause that seems to last.
+    refuses_message_passer: AtomicBool,
 }
 
 impl Node {
@@ -64,18 +69,9 @@ impl Node {
             unsupported: Default::default(),
             state_requests: Default::default(),
             last_coverage: Default::default(),
+            last_heads: Default::default(),
+            refuses_message_passer: Default::default(),
         })
-    }
-
-    async fn head_block(&self, head: Head) -> Result<BlockId> {
-        let mut backoff = self.client.backoff(RetryPolicy::Brief);
-        loop {
-            if let Some((number, hash)) = self.peek(head.tag().into()).await? {
-                return Ok(BlockId { number, hash: hash.0 });
-            }
-            let cause = format!("the node has no {} block; name the last block, or use the latest head", head.tag());
-            pause_or_fail(&mut backoff, SourceError::new(ErrorKind::Behind, cause)).await?;
-        }
     }
 }
 
@@ -113,7 +109,8 @@ impl Source for Node {
     }
 
     async fn ancestor(&self, head: BlockId, number: u64) -> Result<B256> {
-        let hash = self.ancestry.lock().await.hash(head, number, |numbers| self.links(numbers)).await;
+        let read = || async { self.ancestry.lock().await.hash(head, number, |numbers| self.links(numbers)).await };
+        let hash = confirm(read, |hash| !hash.as_ref().is_err_and(|error| error.kind == ErrorKind::Behind)).await;
         hash.map_err(|error| attribute(&self.endpoint, error))
     }
 
@@ -128,6 +125,11 @@ impl Source for Node {
 
     async fn bare_block(&self, number: u64, body: bool) -> Result<RollupBlock> {
         self.bare_block_in_rounds(number, body).await.map_err(|error| attribute(&self.endpoint, error.at(number)))
+    }
+
+    async fn expected_block(&self, id: BlockId, body: bool) -> Result<RollupBlock> {
+        let is_other = |block: &RollupBlock| block.hash != id.hash;
+        confirm(|| self.bare_block(id.number, body), |block| !block.as_ref().is_ok_and(is_other)).await
     }
 
     async fn hash_at(&self, number: u64) -> Result<Option<B256>> {

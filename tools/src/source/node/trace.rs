@@ -106,8 +106,12 @@ impl Node {
         if is_unsupported(&response) {
             return Ok(None);
         }
-        let mut calls = Trace::default();
-        calls.add(response?).await.map_err(|error| error.within(TRACE_CALLS))?;
+        let (response, mut calls) = (response?, Trace::default());
+        let is_empty = Json::from(&*response).list(|_| Ok(())).is_ok_and(|calls| calls.is_empty());
+        if is_empty && !block.transaction_hashes()?.is_empty() {
+            return Err(SourceError::malformed(format!("{TRACE_CALLS}: no calls, in a block with transactions")));
+        }
+        calls.add(response).await.map_err(|error| error.within(TRACE_CALLS))?;
         Ok(Some(calls.touched.keys))
     }
 
