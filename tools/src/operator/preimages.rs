@@ -80,12 +80,9 @@ impl PreimageSupplier {
             let Some(record) = snapshot.block(number).await? else { continue };
             let mut preimages = Vec::new();
             if !snapshot.storage.has_data(&record).await? {
-                match self
-                    .source
-                    .expected_block(BlockId { number, hash: record.block.hash }, config.needs_bodies())
-                    .await
-                {
-                    Ok(block) if block.hash == record.block.hash => preimages = builder::preimages(config, &block)?,
+                let id = BlockId { number, hash: record.block.hash };
+                match self.source.expected_block(id, config.needs_bodies()).await {
+                    Ok(block) if block.hash == id.hash => preimages = builder::preimages(config, &block)?,
                     // The node shows another fork, for now or for good. It is asked again at the next step.
                     Ok(_) if self.source.is_node() => break,
                     Err(error) if self.source.is_node() => return Err(error.into()),

@@ -12,7 +12,6 @@ use jam_rollup_service::wire::{Availability, BlockId, Config, Mode};
 use crate::rpc::{Endpoint, Options};
 
 mod ancestry;
-mod confirm;
 
 mod block;
 pub use block::{AccountProof, RollupBlock, SlotProof, Witness};

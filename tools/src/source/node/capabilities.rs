@@ -1,10 +1,9 @@
 //! What a node can give. This chooses a new rollup's mode for ever, so an error is never taken for a "no".
 
-use std::time::Duration;
-
 use super::{
     Node,
     blocks::Fetched,
+    confirm,
     error::{Errors, pause_or_fail},
     methods::{GET_CODE, GET_PROOF, Kind, Method},
     proofs::one_key,
@@ -16,9 +15,6 @@ use crate::source::{
     decode::Json,
     error::{ErrorKind, Result, SourceError},
 };
-
-/// The pause before a node that cannot execute is asked again.
-const CONFIRMATION_PAUSE: Duration = Duration::from_millis(100);
 
 const WITNESS: &str = "debug_executionWitness, which gives every account and slot that a block reads";
 const BLOCK_TRACE: &str = "debug_traceBlockByHash or debug_traceBlockByNumber (prestateTracer) with eth_getProof, \
@@ -41,7 +37,7 @@ impl Node {
                 // A gateway may have sent one round to a node with fewer methods, so a "no" must come twice in a row.
                 Ok(found) if found.execute || has_denied => return Ok(found),
                 Ok(_) => {
-                    tokio::time::sleep(CONFIRMATION_PAUSE).await;
+                    tokio::time::sleep(confirm::PAUSE).await;
                     has_denied = true;
                     continue;
                 }

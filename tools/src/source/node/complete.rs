@@ -14,6 +14,7 @@ use jam_rollup_op::{MESSAGE_PASSER, Missing, Pool};
 
 use super::{
     Node,
+    confirm::confirm,
     draft::{Cursor, Draft, Execution},
     methods::{GET_CODE, GET_PROOF},
     prefetch::Prefetcher,
@@ -22,7 +23,6 @@ use super::{
 };
 use crate::source::{
     AccountProof, blocking,
-    confirm::confirm,
     decode::{Header, Keys},
     error::{ErrorKind, Result, SourceError},
 };
@@ -172,7 +172,8 @@ impl Node {
         Ok(())
     }
 
-    /// op-reth keeps no old proofs by default, so a refusal is confirmed once and not for each block.
+    /// The message passer's proof. Only the first of a series of refusals is asked again, because op-reth by default
+    /// refuses the proofs of all older blocks.
     async fn message_passer(&self, parent: &Header) -> Result<Vec<AccountProof>> {
         let is_refusal = |proofs: &Result<_>| proofs.as_ref().is_err_and(|error| !error.is_transient());
         let has_refused = self.refuses_message_passer.load(Relaxed);

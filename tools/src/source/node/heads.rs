@@ -1,14 +1,17 @@
 //! A node's latest, safe and finalized blocks.
 
-use std::{collections::HashMap, sync::Mutex};
+use std::{
+    collections::HashMap,
+    sync::{Mutex, MutexGuard, PoisonError},
+};
 
 use jam_rollup_service::wire::BlockId;
 
-use super::{Node, error::pause_or_fail};
+use super::{Node, confirm, error::pause_or_fail};
 use crate::{
     rpc::RetryPolicy,
     source::{
-        Head, confirm,
+        Head,
         error::{ErrorKind, Result, SourceError},
     },
 };
@@ -18,12 +21,8 @@ use crate::{
 pub(super) struct LastHeads(Mutex<HashMap<&'static str, u64>>);
 
 impl LastHeads {
-    fn get(&self, head: Head) -> Option<u64> {
-        self.0.lock().ok()?.get(head.tag()).copied()
-    }
-
-    fn set(&self, head: Head, number: u64) {
-        _ = self.0.lock().map(|mut numbers| numbers.insert(head.tag(), number));
+    fn lock(&self) -> MutexGuard<'_, HashMap<&'static str, u64>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -31,7 +30,8 @@ impl Node {
     /// At first, and when the head seems to have moved back, this is the highest of a few reads. A response from a node
     /// that lags would otherwise choose a checkpoint, or end a run.
     pub(super) async fn head_block(&self, head: Head) -> Result<BlockId> {
-        let (last, mut highest) = (self.last_heads.get(head), self.read_head(head).await?);
+        let last = self.last_heads.lock().get(head.tag()).copied();
+        let mut highest = self.read_head(head).await?;
         for _ in 1..confirm::READS {
             if last.is_some_and(|last| highest.number >= last) {
                 break;
@@ -39,7 +39,7 @@ impl Node {
             tokio::time::sleep(confirm::PAUSE).await;
             highest = std::cmp::max_by_key(highest, self.read_head(head).await?, |block| block.number);
         }
-        self.last_heads.set(head, highest.number);
+        self.last_heads.lock().insert(head.tag(), highest.number);
         Ok(highest)
     }
 

@@ -22,7 +22,7 @@ impl Node {
     /// One link for each of these numbers, which are at most the head's.
     pub(super) async fn links(&self, numbers: RangeInclusive<u64>) -> Result<Vec<Link>> {
         let (mut links, mut missing) = (BTreeMap::new(), Vec::from_iter(numbers));
-        // Behind a gateway, a node that lags may get some of the requests. But the head may also have moved back.
+        // A node that lags may get some of the requests. The retries are few, since the head may really have moved back.
         let mut backoff = self.client.backoff(RetryPolicy::Brief);
         loop {
             let calls: Vec<_> = missing.iter().map(|&number| get_block(quantity(number), false)).collect();

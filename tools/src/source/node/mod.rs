@@ -10,7 +10,6 @@ use tokio::sync::Mutex;
 use super::{
     AccountProof, BlockData, Capabilities, Head, RollupBlock, Source,
     ancestry::Ancestry,
-    confirm::confirm,
     decode::Json,
     error::{ErrorKind, Result},
 };
@@ -22,6 +21,10 @@ use blocks::quantity;
 mod capabilities;
 mod claims;
 mod complete;
+
+mod confirm;
+use confirm::confirm;
+
 mod draft;
 
 mod error;

@@ -332,7 +332,7 @@ pub(super) fn run<H: Hashing>(
 
             frame.stack.data_mut().set_len(top.offset_from_unsigned(bottom));
             if gas < 0 {
-                // No instruction is to blame, and the byte before `pc` may be data that looks like one.
+                // `require_unread` takes the byte before `pc` for the opcode that halted. Here it may be PUSH data.
                 frame.bytecode.absolute_jump(0);
                 frame.halt_oog();
             } else {
