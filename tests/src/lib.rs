@@ -3,4 +3,5 @@
 pub mod command;
 pub mod daemon;
 pub mod nodes;
+pub mod releases;
 pub mod rig;

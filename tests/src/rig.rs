@@ -154,6 +154,13 @@ impl Rig {
         Self { node: service.jam.local().expect("it is embedded").clone(), service }
     }
 
+    /// Replaces the service's code, and keeps its storage.
+    pub fn set_code(&mut self, code: Bytes) {
+        self.node.with(|sim| sim.set_code(SERVICE, code)).expect("the service exists");
+        self.step();
+        self.service = block_on(Service::open(self.service.jam.clone(), SERVICE)).expect("the code is final");
+    }
+
     /// The signer with key number `seed`, which is not zero.
     pub fn signer(&self, seed: u8) -> Signer {
         let key = SigningKey::from_slice(&[seed; 32]).expect("the key is in range");

@@ -4,14 +4,17 @@ use bytes::Bytes;
 use host_sim::NewService;
 use jam_rollup::jam::{SERVICE, Signer, Work};
 use jam_rollup_service::{
-    MAX_BACKLOG, MAX_BLOCKS_PER_ITEM, MIN_ITEM_GAS, MIN_MEMO_GAS, storage_deposit,
+    Hash, MAX_BACKLOG, MAX_BLOCKS_PER_ITEM, MIN_ITEM_GAS, MIN_MEMO_GAS, storage_deposit,
     wire::{
         Account, Action, Availability, Closing, Outcome, Preimage, Refund, RefundError, Stall, Successor, Versioned,
         funding_memo,
     },
     yields::{self, Leaf},
 };
-use jam_rollup_tests::rig::{Rig, Tenant, outcome};
+use jam_rollup_tests::{
+    releases,
+    rig::{Rig, Tenant, outcome},
+};
 use jam_std_common::hash_raw;
 use jam_types::WorkItem;
 
@@ -214,6 +217,7 @@ fn closing_yields_the_successor_refunds_and_leaves_a_tombstone() {
     let expected = Leaf::Successor { rollup: tenant.id(), service: 5, successor: successor.id() };
     assert_eq!(rig.settle().yields, [(SERVICE, expected.hash())]);
     assert_eq!((rig.rollup(&tenant).removals.len(), rig.rollup(&successor).free()), (6, 0));
+    assert_eq!(rig.rollup(&tenant).stall, Some(Stall::Refund(RefundError::NoService)));
 
     rig.wait_out_turnaround();
     assert_eq!(rig.maintain(&tenant).stall, Some(Stall::Refund(RefundError::NoService)));
@@ -231,6 +235,73 @@ fn closing_yields_the_successor_refunds_and_leaves_a_tombstone() {
     for work in [tenant.range(6..=6), tenant.bare(Action::Register)] {
         rig.run(&tenant, &work);
         assert_eq!(rig.rollup(&tenant), tombstone);
+    }
+}
+
+fn close_for(tenant: &Tenant, receiver: &Hash) -> Work {
+    let refund = Refund { service: SERVICE, memo: funding_memo(receiver), gas: MIN_MEMO_GAS };
+    tenant.bare(Action::Close(Closing { successor: None, refund }))
+}
+
+#[test]
+fn the_free_balance_is_refunded_at_once_even_if_gas_runs_short() {
+    let (rig, receiver) = (Rig::default(), [9; 32]);
+    let mut tenant = rig.registered(1, 1, Availability::Blocks, 999, RICH);
+    rig.advance(&mut tenant, 1..=300);
+    let before = rig.rollup(&tenant);
+    let item = WorkItem { accumulate_gas_limit: MIN_ITEM_GAS, ..rig.item(&close_for(&tenant, &receiver)) };
+    rig.send_items(&tenant.signer, vec![item], &[], 0, |_| {});
+    // The transfer's own run is counted too.
+    assert!(rig.settle().services[&SERVICE].accumulate_gas_used + 100_000 <= MIN_ITEM_GAS);
+    let after = rig.rollup(&tenant);
+    assert!((2..300).contains(&after.oldest) && after.free() == 0 && after.stall.is_none(), "{after:?}");
+    assert_eq!(rig.account(&receiver).unwrap().balance(), before.balance - after.locked);
+}
+
+#[test]
+fn a_refund_too_small_to_open_an_account_waits_for_the_rest() {
+    let (rig, receiver) = (Rig::default(), [9; 32]);
+    let mut tenant = rig.tenant(1, 1, Availability::Headers, 0);
+    let deposit = block_storage_deposit(&mut tenant, 1);
+    rig.register(&tenant, deposit);
+    rig.advance(&mut tenant, 1..=1);
+    // The block's record frees enough for a refund, so that one goes to another receiver.
+    rig.run(&tenant, &close_for(&tenant, &[8; 32]));
+    rig.pay(&tenant.id(), storage_deposit::PENDING - 1);
+    rig.run(&tenant, &close_for(&tenant, &receiver));
+    assert_eq!((rig.rollup(&tenant).free(), rig.account(&receiver)), (storage_deposit::PENDING - 1, None));
+    rig.wait_out_turnaround();
+    rig.maintain(&tenant);
+    let refunds = [[8; 32], receiver].map(|id| rig.account(&id).unwrap().balance());
+    assert_eq!(refunds.iter().sum::<u64>(), deposit + storage_deposit::PENDING - 1);
+}
+
+#[test]
+fn removals_that_an_earlier_release_left_to_two_rollups_are_finished() {
+    for release in releases::all() {
+        let mut rig = Rig::default();
+        rig.set_code(releases::service_code(&release));
+        let mut tenants = [1, 2].map(|key| rig.registered(key, 1, Availability::Headers, 0, RICH));
+        rig.advance(&mut tenants[0], 1..=1);
+        // In one block, the first releases the header, and the second holds and releases it.
+        let works = [
+            (0, close_for(&tenants[0], &[9; 32])),
+            (1, tenants[1].range(1..=1)),
+            (1, close_for(&tenants[1], &[9; 32])),
+        ];
+        for (core, (who, work)) in (0..).zip(&works) {
+            rig.send(&tenants[*who].signer, work, core);
+        }
+        rig.settle();
+        assert_eq!(tenants.each_ref().map(|tenant| rig.rollup(tenant).removals.len()), [1, 1]);
+
+        rig.set_code(jam_rollup_programs::SERVICE.into());
+        for _ in 0..2 {
+            rig.wait_out_turnaround();
+            tenants.iter().for_each(|tenant| _ = rig.maintain(tenant));
+        }
+        assert_eq!(request(&rig, &tenants[0].preimages(1)[0]), None);
+        assert_eq!(rig.account(&[9; 32]).unwrap().balance(), 2 * RICH);
     }
 }
 

@@ -15,6 +15,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 const SLOTS: usize = 220;
+const NEIGHBOUR_FUNDS: u64 = 1_000_000;
 
 struct Member {
     tenant: Tenant,
@@ -214,25 +215,71 @@ impl Model {
         notes.into_iter().filter(|note| note.0).for_each(|note| self.note(note.1));
     }
 
-    /// Closes all rollups. Every storage deposit must come back, and all money but the tombstones' reach the refund receiver.
+    /// Sends one work of each member, and lets it accumulate. In the same block, before and after it, new neighbours
+    /// take hold of the member's last blocks and release them again. Gives those neighbours.
+    fn run_among_neighbours(&mut self, action: &Action, receiver: &Refund) -> Vec<Tenant> {
+        let mut neighbours = Vec::new();
+        for (cores, member) in (0..).step_by(3).zip(&mut self.members) {
+            self.rig.send(&member.tenant.signer, &member.tenant.bare(action.clone()), cores + 1);
+            let last = member.last.validated.number;
+            for core in [cores, cores + 2] {
+                if core == cores && self.rng.random() {
+                    continue;
+                }
+                let mut neighbour = member.tenant.clone();
+                neighbour.config.checkpoint = id_of(neighbour.block(last - 12));
+                neighbour.config.chain_id = self.rng.random();
+                self.rig.pay(&neighbour.id(), NEIGHBOUR_FUNDS);
+                let blocks = neighbour.range(last - 11..=last);
+                let close = Action::Close(Closing { successor: None, refund: receiver.clone() });
+                let mut items = [&neighbour.bare(Action::Register), &blocks, &neighbour.bare(close)]
+                    .map(|work| self.rig.item(work));
+                for item in &mut items {
+                    (item.refine_gas_limit, item.accumulate_gas_limit) = (1 << 30, 3_000_000);
+                }
+                self.rig.send_items(&neighbour.signer, items.into(), &blocks.extrinsics, core, |_| {});
+                neighbours.push(neighbour);
+            }
+        }
+        self.rig.settle();
+        for neighbour in &neighbours {
+            let rollup = self.rig.rollup(neighbour);
+            assert!(rollup.closing.is_some() && rollup.validated.number == neighbour.config.checkpoint.number + 12);
+        }
+        neighbours
+    }
+
+    /// Closes all rollups. Whatever neighbours do, the free balance must be refunded at once, and every storage
+    /// deposit after two turnarounds. All money but the tombstones' must reach the receiver.
     fn wind_up(&mut self) {
         (0..8).for_each(|_| self.step());
         let receiver: Hash = [0xee; 32];
         let refund = Refund { service: SERVICE, memo: funding_memo(&receiver), gas: MIN_MEMO_GAS };
-        for member in &self.members {
-            let closing = Closing { successor: None, refund: refund.clone() };
-            self.rig.run(&member.tenant, &member.tenant.bare(Action::Close(closing)));
-        }
+        let close = Action::Close(Closing { successor: None, refund: refund.clone() });
+        let mut neighbours = self.run_among_neighbours(&close, &refund);
+        assert!(self.members.iter().all(|member| self.rig.rollup(&member.tenant).free() == 0));
         for _ in 0..2 {
             self.rig.wait_out_turnaround();
-            self.members.iter().for_each(|member| _ = self.rig.maintain(&member.tenant));
+            neighbours.extend(self.run_among_neighbours(&Action::Maintain, &refund));
         }
-        let tombstones: Vec<_> = self.members.iter().map(|member| self.rig.rollup(&member.tenant)).collect();
-        assert!(tombstones.iter().all(|it| !it.holds_data() && it.free() == 0 && it.locked < 1000), "{tombstones:?}");
-        let paid: u64 = self.members.iter().map(|member| member.paid).sum();
+        let is_tombstone = |it: &Rollup| !it.holds_data() && it.free() == 0 && it.locked < 1000;
+        let mut tombstones: Vec<_> = self.members.iter().map(|member| self.rig.rollup(&member.tenant)).collect();
+        assert!(tombstones.iter().all(is_tombstone), "{tombstones:?}");
+
+        for _ in 0..2 {
+            self.rig.wait_out_turnaround();
+            for (core, neighbour) in (0..).zip(&neighbours) {
+                self.rig.send(&neighbour.signer, &neighbour.bare(Action::Maintain), core);
+            }
+            self.rig.settle();
+        }
+        tombstones.extend(neighbours.iter().map(|neighbour| self.rig.rollup(neighbour)));
+        assert!(tombstones.iter().all(is_tombstone), "{tombstones:?}");
+        let paid =
+            self.members.iter().map(|member| member.paid).sum::<u64>() + NEIGHBOUR_FUNDS * neighbours.len() as u64;
         let kept: u64 = tombstones.iter().map(|it| it.balance).sum();
         assert_eq!(self.rig.account(&receiver).unwrap().balance(), paid - kept);
-        assert_eq!(self.rig.storage().len(), 2 * self.members.len() + 1);
+        assert_eq!(self.rig.storage().len(), 2 * tombstones.len() + 1);
         assert_eq!(self.rig.node.read(|sim| sim.best().requests(SERVICE)).unwrap().len(), 1, "only the service's code");
     }
 }

@@ -3,6 +3,7 @@
 use super::{Corrupt, RollupUpdate};
 use crate::{
     host::{AccumulateHost, HostError},
+    storage_deposit,
     wire::{Closing, Refund, RefundError, Stall},
     yields::Leaf,
 };
@@ -27,26 +28,30 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
         Ok(leaf)
     }
 
-    /// Drops a closed rollup's data as far as gas allows, and sends the refund once none is left.
+    /// Drops a closed rollup's data as far as gas allows, and refunds what no storage deposit locks.
     pub(super) fn finish_closing(&mut self) -> Result<(), Corrupt> {
+        let Closing { refund, .. } = self.rollup.closing.clone().ok_or(Corrupt)?;
+        // The refund must not wait until all the data is gone, so its gas is set aside.
+        let has_refund_gas = refund.gas < self.spare_gas();
+        let reserve = if has_refund_gas { refund.gas } else { 0 };
+        self.floor += reserve;
         while self.rollup.oldest <= self.rollup.validated.number && self.has_gas() {
             self.drop_oldest()?;
         }
         self.evict_down_to(0)?;
         self.process_removals()?;
-        if let Some(Closing { refund, .. }) = self.rollup.closing.clone()
-            && !self.rollup.holds_data()
-            && self.rollup.free() > 0
-        {
-            self.rollup.stall = self.refund(&refund)?.map(Stall::Refund);
+        self.floor -= reserve;
+
+        // A smaller sum could be forfeit as a successor's first payment, so it waits for the last refund.
+        let least = if self.rollup.holds_data() { storage_deposit::PENDING } else { 1 };
+        if self.rollup.free() >= least {
+            let error = if has_refund_gas { self.refund(&refund)? } else { Some(RefundError::ItemGas) };
+            self.rollup.stall = error.map(Stall::Refund);
         }
         Ok(())
     }
 
     fn refund(&mut self, refund: &Refund) -> Result<Option<RefundError>, Corrupt> {
-        if refund.gas > self.spare_gas() {
-            return Ok(Some(RefundError::ItemGas));
-        }
         match self.store.host.transfer(refund.service, self.rollup.free(), refund.gas, &refund.memo) {
             Ok(()) => self.rollup.balance = self.rollup.locked,
             Err(HostError::Who) => return Ok(Some(RefundError::NoService)),

@@ -2,6 +2,10 @@
 //!
 //! Every holder locks the whole storage deposit. It is unlocked at once if the preimage still has other holders. For
 //! the last holder it is unlocked when the request is removed, or when the preimage has gained a new holder.
+//!
+//! A pending removal is the last holder's only while its slot equals the one in [`Holders::Released`]. Once a `forget`
+//! has made the preimage unavailable, every later release stores a later slot. So a removal waits for D slots at most
+//! twice, however often others hold and release the preimage.
 
 use super::{Corrupt, RollupUpdate};
 use crate::{
@@ -42,7 +46,9 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
             }
             Holders::Held(_) => match self.forget(preimage) {
                 Forgotten::Removed => self.removed(preimage),
-                Forgotten::Unavailable | Forgotten::TooEarly => self.enqueue(preimage),
+                Forgotten::Unavailable => self.enqueue(preimage, self.slot),
+                // Another rollup may have forgotten it in this very slot, and must not be left with the removal.
+                Forgotten::TooEarly => self.enqueue(preimage, self.slot.saturating_add(1)),
             },
             Holders::Released(_) => Err(Corrupt),
         }
@@ -63,7 +69,7 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
             match forgotten {
                 Some(Forgotten::Removed) => self.removed(&preimage)?,
                 // That was only its first `forget`. At the head it would delay all the others for D slots.
-                Some(_) => self.enqueue(&preimage)?,
+                Some(_) => self.enqueue(&preimage, self.slot)?,
                 None => self.unlock(storage_deposit::preimage(preimage.len))?,
             }
         }
@@ -84,10 +90,10 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
         self.unlock(storage_deposit::preimage(preimage.len))
     }
 
-    fn enqueue(&mut self, preimage: &Preimage) -> Result<(), Corrupt> {
-        self.store.put(&Key::holders(&preimage.hash), &Holders::Released(self.slot))?;
+    fn enqueue(&mut self, preimage: &Preimage, slot: u32) -> Result<(), Corrupt> {
+        self.store.put(&Key::holders(&preimage.hash), &Holders::Released(slot))?;
         let key = Key::removal(&self.id, self.rollup.removals.tail);
         self.rollup.removals.tail += 1;
-        self.store.put(&key, &PendingRemoval { preimage: *preimage, slot: self.slot })
+        self.store.put(&key, &PendingRemoval { preimage: *preimage, slot })
     }
 }

@@ -19,7 +19,7 @@ pub struct Config {
     pub window: u32,
     /// The most bytes of contract code that the service caches for this rollup.
     pub code_cache: u32,
-    /// The address of the key that signs packages.
+    /// The address of the key that signs packages. It is the registrant's claim, unless `authorizer` is ours.
     #[serde(with = "text")]
     pub operator: [u8; 20],
     /// JAM's hash of the authorizer's code hash and configuration.

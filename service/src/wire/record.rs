@@ -224,7 +224,7 @@ pub struct Location {
 pub enum Holders {
     #[codec(index = 0)]
     Held(u32),
-    /// The last holder released it at this slot, and still has to remove it.
+    /// Its last holder released it, and has a [`PendingRemoval`] with this slot.
     #[codec(index = 1)]
     Released(u32),
 }
@@ -238,7 +238,7 @@ impl Versioned for Holders {
 #[serde(deny_unknown_fields)]
 pub struct PendingRemoval {
     pub preimage: Preimage,
-    /// When it joined the queue. It is due more than D slots later.
+    /// When it joined the queue, or the slot after if it could not be forgotten yet. It is due more than D slots later.
     pub slot: u32,
 }
 

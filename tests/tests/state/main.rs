@@ -3,11 +3,12 @@
 #[cfg(any(target_os = "linux", target_vendor = "apple"))]
 mod readers;
 
-use std::{fs, io, path::Path, thread, time::Duration};
+use std::{fs, path::Path, thread, time::Duration};
 
 use jam_rollup_tests::{
     command::{assert_fault, fixture, jam_rollup, prepare, read_json, validate},
     daemon::Daemon,
+    releases,
 };
 use serde_json::{Value, json};
 use tempfile::tempdir;
@@ -188,15 +189,9 @@ fn killed_at_any_moment_it_ends_where_an_uninterrupted_run_ends() {
 /// Each folder under `fixtures/state` was written by a release, with demo blocks 1 to 8 and window 3.
 #[test]
 fn the_folders_of_earlier_releases_open_and_continue() {
-    let releases: Vec<_> = fs::read_dir(testkit::root().join("fixtures/state")).unwrap().collect();
-    assert!(!releases.is_empty());
-    for release in releases {
-        let folder = tempdir().unwrap();
+    for release in releases::all() {
+        let folder = releases::unpack(&release);
         let state = folder.path();
-        for packed in fs::read_dir(release.unwrap().path()).unwrap().map(|entry| entry.unwrap().path()) {
-            let mut file = fs::File::create(state.join(packed.file_stem().unwrap())).unwrap();
-            io::copy(&mut flate2::read::GzDecoder::new(fs::File::open(packed).unwrap()), &mut file).unwrap();
-        }
         assert_eq!(abv(&status(state)["rollups"][0]), [5, 8, 8]);
         let header = &read_json(&fixture("demo/witness/5.json.gz"))["header"];
         assert_eq!(&jam_rollup("block 5 --state {}", &[&state]).json(0)["header"], header);
