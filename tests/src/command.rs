@@ -11,11 +11,13 @@ use std::{
 
 use serde_json::Value;
 
-/// The command, with no key in its environment.
+/// The command, with no key in its environment. It keeps its journal of payments in the build folder.
 pub fn command() -> Command {
     let test = env::current_exe().expect("a test has a path");
     let beside = test.ancestors().skip(1).map(|folder| folder.join("jam-rollup-under-test")).find(|it| it.exists());
-    let mut command = Command::new(beside.expect("cargo builds a package's binaries for its tests"));
+    let program = beside.expect("cargo builds a package's binaries for its tests");
+    let mut command = Command::new(&program);
+    command.env("XDG_STATE_HOME", program.with_file_name("user-state"));
     command.env_remove("JAM_ROLLUP_KEY").env_remove("JAM_ROLLUP_KEYSTORE_PASSWORD");
     command
 }

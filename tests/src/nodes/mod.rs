@@ -1,4 +1,4 @@
-//! Rollup nodes on loopback: real ones from npm, one that replays given blocks, and a proxy that misbehaves.
+//! Rollup nodes on loopback: real ones from npm, one that replays given blocks, and proxies that misbehave.
 //!
 //! Each runs on threads or a process of its own until it is dropped, so tests need not be async.
 
@@ -11,6 +11,9 @@ pub use dev::DevNode;
 
 mod http;
 pub use http::call;
+
+mod interceptor;
+pub use interceptor::{Call, Interceptor, Reply, refusal};
 
 mod proxy;
 pub use proxy::{Fault, Proxy};

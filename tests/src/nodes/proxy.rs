@@ -153,8 +153,18 @@ fn error(call: &Value, code: i32, message: &str) -> Value {
     json!({"jsonrpc": "2.0", "id": call["id"], "error": {"code": code, "message": message}})
 }
 
+/// A request's line and headers, and its body.
+pub(super) fn read_request(reader: &mut impl BufRead) -> io::Result<(String, Vec<u8>)> {
+    let mut head = String::new();
+    while !head.ends_with("\r\n\r\n") && reader.read_line(&mut head)? > 0 {}
+    let length = head.to_lowercase().lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
+    let mut body = vec![0; length.unwrap_or(0)];
+    reader.read_exact(&mut body)?;
+    Ok((head, body))
+}
+
 /// Sends only the first `sent` bytes of the body. Each of `headers` ends with a line break.
-fn respond(mut client: &TcpStream, status: u16, headers: &str, body: &[u8], sent: usize) -> io::Result<()> {
+pub(super) fn respond(mut client: &TcpStream, status: u16, headers: &str, body: &[u8], sent: usize) -> io::Result<()> {
     let head = format!("HTTP/1.1 {status} -\r\nConnection: close\r\n{headers}Content-Length: {}\r\n\r\n", body.len());
     client.write_all(&[head.as_bytes(), &body[..sent.min(body.len())]].concat())
 }
@@ -166,11 +176,8 @@ impl Shared {
     }
 
     fn serve(&self, client: TcpStream, mut node: SocketAddr) -> io::Result<()> {
-        let (mut reader, mut head) = (BufReader::new(&client), String::new());
-        while !head.ends_with("\r\n\r\n") && reader.read_line(&mut head)? > 0 {}
-        let length = head.to_lowercase().lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
-        let mut body = vec![0; length.unwrap_or(0)];
-        reader.read_exact(&mut body)?;
+        let mut reader = BufReader::new(&client);
+        let (head, body) = read_request(&mut reader)?;
         self.connections.fetch_add(1, SeqCst);
         let have_passed = self.last_injection.lock().unwrap().is_some_and(|last| self.injected.load(SeqCst) >= last);
         let faults = if have_passed { Vec::new() } else { self.faults.lock().unwrap().clone() };

@@ -5,7 +5,7 @@ use std::{fs, path::Path, process::Output};
 use jam_rollup_fixtures::{ALICE, MALLORY, STORE, WITHDRAWAL};
 use jam_rollup_tests::{
     command::{command, read_json},
-    nodes::DevNode,
+    nodes::{Api, Chain, DevNode, Replay},
 };
 use serde_json::Value;
 use tempfile::TempDir;
@@ -146,6 +146,22 @@ fn proves_from_a_node_a_slot_that_the_block_did_not_touch() {
     let proof = state.prove(&[&url], &["--account", &contract, "--slot", "0x1"]);
     assert_eq!((&proof["block"]["number"], &proof["value"]), (&4.into(), &word(&"7".into())));
     assert_eq!(refusal(&proof), None);
+}
+
+#[test]
+fn falls_back_to_an_older_block_on_a_node_that_lags_or_has_forked() {
+    let chain = Chain::synthetic(901, 6);
+    let (node, state) = (Replay::start(&chain, &[Api::RethWitness, Api::Proofs]), State::new());
+    let (url, account) = (node.url(), format!("0x{}", "11".repeat(20)));
+    state.validate(&[&url], &["--from", "1", "--blocks-per-package", "2"]);
+    let flags = ["--account", &account, "--rpc-retries", "1"];
+    node.set_head(5);
+    assert_eq!(state.prove(&[&url], &flags)["block"]["number"], 4);
+    node.set_head(1);
+    state.cannot_prove(&[&url], &flags, "the node's latest block is 1, and the oldest yielded one is 2");
+    node.reorganise(&chain.fork(4, 6, 1));
+    node.set_head(6);
+    assert_eq!(state.prove(&[&url], &flags)["block"]["number"], 2);
 }
 
 /// Version 1 wrote these two files. Every later release must verify them, so they are never made again.

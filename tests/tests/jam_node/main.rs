@@ -1,12 +1,17 @@
 //! The tools against `jam-rollup node`, over JIP-2.
 
+mod hints;
+mod payments;
+mod trust;
+
 use std::{ffi::OsStr, net::SocketAddr};
 
 use jam_rollup_tests::{
     command::{Ran, fixture, prepare, read_json, validate, write_json},
-    daemon::Daemon,
+    daemon::{Daemon, eventually},
     nodes::{Api, Chain, Replay},
 };
+use jam_std_common::hash_raw;
 use serde_json::{Value, json};
 use tempfile::tempdir;
 
@@ -19,6 +24,12 @@ fn node(flags: &str, values: &[&dyn AsRef<OsStr>]) -> (Daemon, SocketAddr) {
     (daemon, address)
 }
 
+/// A tiny chain with JAM's real bootstrap service, and without ours.
+fn bootstrap_node() -> Option<(Daemon, SocketAddr)> {
+    let genesis = testkit::shared("jam/vectors/traces/storage/genesis.bin")?;
+    Some(node("--listen 127.0.0.1:0 --tiny --genesis {}", &[&genesis]))
+}
+
 fn as_operator(line: &str, values: &[&dyn AsRef<OsStr>]) -> Ran {
     Ran::of(prepare(line, values).env("JAM_ROLLUP_KEY", KEY))
 }
@@ -29,10 +40,13 @@ fn first_rollup(ran: &Ran) -> Value {
 
 #[test]
 fn the_real_bootstrap_service_deploys_funds_and_takes_the_refund() {
-    let Some(genesis) = testkit::shared("jam/vectors/traces/storage/genesis.bin") else { return };
-    let (_node, address) = node("--listen 127.0.0.1:0 --tiny --genesis {}", &[&genesis]);
-    let service = as_operator(&format!("deploy --jam ws://{address}"), &[]).json(0)["service"].take();
-    let jam = format!("--jam ws://{address} --service {service}");
+    let Some((_node, address)) = bootstrap_node() else { return };
+    let deployed = as_operator(&format!("deploy --jam ws://{address}"), &[]).json(0);
+    assert_eq!(deployed["codeHash"], hex::encode_prefixed(hash_raw(jam_rollup_programs::SERVICE)));
+    let jam = format!("--jam ws://{address} --service {}", deployed["service"]);
+    // The service passes the check, and only the rollup is unknown.
+    let block = deployed["creationBlock"].as_str().unwrap();
+    as_operator(&format!("status --rollup {block} --creation-block {block} {jam}"), &[]).assert_error("not registered");
     let (rules, blocks) = (fixture("demo/rollup.json"), fixture("demo/witness"));
 
     let line = format!("register {{}} --chain {{}} --window 2 --amount 500 --core 1 --assign --json {jam}");
@@ -51,8 +65,10 @@ fn the_real_bootstrap_service_deploys_funds_and_takes_the_refund() {
 
     // D is 32 slots on this chain.
     let close = || first_rollup(&as_operator(&format!("close --refund-service 0 --core 1 --json {jam}"), &[]));
-    assert_eq!(close()["state"], "closing");
-    let closed = (0..40).map(|_| close()).find(|rollup| rollup["state"] == "closed").unwrap();
+    let closing = close();
+    assert_eq!((&closing["state"], &closing["balance"]), (&json!("closing"), &closing["deposits"]));
+    let closed = eventually(|| "the refund".into(), || Some(close()).filter(|rollup| rollup["state"] == "closed"));
+    assert!(closed["balance"].as_u64() < closing["balance"].as_u64());
     assert_eq!(closed["balance"], closed["deposits"]);
 }
 

@@ -68,8 +68,22 @@ pub struct Draft {
     pub(crate) storage_deposit: u64,
     /// The share of a core that it takes, by gas or by bytes, whichever is more.
     pub(crate) load: f64,
-    /// Whether the trial run stopped at a fault, so that nothing can follow it.
-    pub(crate) faulty: bool,
+    pub(crate) trial: Trial,
+}
+
+/// What the service's refine made of a draft, when it ran here.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Trial {
+    /// `None` if it panicked.
+    pub(crate) outcome: Option<Outcome>,
+    pub(crate) gas: u64,
+}
+
+impl Trial {
+    /// Whether it stopped at a fault, so that nothing can follow the package.
+    pub(crate) fn is_faulty(&self) -> bool {
+        !matches!(&self.outcome, Some(Outcome::Validated(range)) if range.fault.is_none())
+    }
 }
 
 impl Draft {
@@ -111,12 +125,12 @@ impl Builder {
             } else if u32::from(draft.exports) > parameters.max_exports {
                 ("exported segments", draft.exports.into(), parameters.max_exports.into())
             } else {
-                match self.trial_run(&mut draft, code)? {
-                    Some(gas) if gas <= max_gas => {
-                        draft.load = f64::max(gas as f64 / max_gas as f64, bytes as f64 / max_bytes as f64);
-                        return Ok(draft);
+                match self.trial_run(&draft, code)? {
+                    Some(trial) if trial.gas <= max_gas => {
+                        draft.load = f64::max(trial.gas as f64 / max_gas as f64, bytes as f64 / max_bytes as f64);
+                        return Ok(Draft { trial, ..draft });
                     }
-                    Some(gas) => ("refine gas", gas, max_gas),
+                    Some(trial) => ("refine gas", trial.gas, max_gas),
                     None => ("refine gas or more", TRIAL_GAS_FACTOR * parameters.max_refine_gas, max_gas),
                 }
             };
@@ -151,12 +165,12 @@ impl Builder {
             preimages,
             new_code,
             load: 0.0,
-            faulty: false,
+            trial: Trial::default(),
         }
     }
 
-    /// Runs refine as a guarantor would. Gives its gas, or `None` if even the trial's larger limit was not enough.
-    fn trial_run(&self, draft: &mut Draft, code: &CodeView) -> Result<Option<u64>> {
+    /// Runs refine as a guarantor would. Gives `None` if even the trial's larger limit of gas was not enough.
+    fn trial_run(&self, draft: &Draft, code: &CodeView) -> Result<Option<Trial>> {
         let mut deployment = self.deployment.clone();
         deployment.parameters.max_refine_gas *= TRIAL_GAS_FACTOR;
         let package = self.signer.package(empty_context(), vec![draft.work(&self.config).item(&deployment)?])?;
@@ -168,14 +182,12 @@ impl Builder {
         let bundle = Bundle::new(package, draft.extrinsics.clone(), Vec::new())?;
         let options = RefineOptions { parameters: deployment.parameters, ..RefineOptions::default() };
         let run = host_sim::refine(&bundle, 0, &look_up, &options)?.items.remove(0);
-        draft.faulty = match run.exit {
+        let outcome = match run.exit {
             Exit::OutOfGas => return Ok(None),
-            Exit::Halt(output) => {
-                !matches!(Output::from_bytes(&output)?.outcome, Outcome::Validated(range) if range.fault.is_none())
-            }
-            Exit::Panic => true,
+            Exit::Halt(output) => Some(Output::from_bytes(&output)?.outcome),
+            Exit::Panic => None,
         };
-        Ok(Some(run.gas_used))
+        Ok(Some(Trial { outcome, gas: run.gas_used }))
     }
 }
 

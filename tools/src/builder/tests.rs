@@ -45,7 +45,7 @@ async fn the_availability_decides_between_preimages_and_segments() {
         let builder = builder(availability).await;
         let (parent, blocks) = read(&builder, &fixtures::WITNESSES[1..4]).await;
         let draft = builder.cut(&parent, &blocks, &CodeView::default()).unwrap();
-        assert_eq!((draft.range.first, draft.range.last, draft.faulty), (2, 4, false));
+        assert_eq!((draft.range.first, draft.range.last, draft.trial.is_faulty()), (2, 4, false));
         assert_eq!(draft.exports > 1, availability == Availability::Segments);
         for (block, solicited) in blocks.iter().zip(&draft.preimages) {
             assert_eq!(solicited.len(), preimages);
@@ -59,8 +59,8 @@ async fn the_availability_decides_between_preimages_and_segments() {
 async fn a_smaller_core_gets_a_prefix_and_a_block_that_fits_none_is_named() {
     let whole = builder(Availability::Blocks).await;
     let (parent, blocks) = read(&whole, &fixtures::WITNESSES[..8]).await;
-    let mut draft = whole.cut(&parent, &blocks, &CodeView::default()).unwrap();
-    let gas = whole.trial_run(&mut draft, &CodeView::default()).unwrap().unwrap();
+    let draft = whole.cut(&parent, &blocks, &CodeView::default()).unwrap();
+    let gas = draft.trial.gas;
     let bytes: usize = draft.extrinsics.iter().map(Bytes::len).sum();
     let cut = |gas: u64, bytes: usize| {
         let mut small = whole.clone();
@@ -72,7 +72,7 @@ async fn a_smaller_core_gets_a_prefix_and_a_block_that_fits_none_is_named() {
     assert_eq!(cut(gas, bytes).unwrap().blocks(), 8);
     for (gas, bytes) in [(gas - 1, bytes), (gas, bytes - 1)] {
         let draft = cut(gas, bytes).unwrap();
-        assert!((1..8).contains(&draft.blocks()) && draft.load <= 1.0 && !draft.faulty, "{draft:?}");
+        assert!((1..8).contains(&draft.blocks()) && draft.load <= 1.0 && !draft.trial.is_faulty(), "{draft:?}");
     }
     for (gas, bytes, what) in [(1000, bytes, "refine gas"), (gas, 100, "bundle bytes")] {
         let failure = cut(gas, bytes).unwrap_err();
@@ -86,7 +86,7 @@ async fn a_false_block_is_packed_for_the_service_to_judge() {
     let builder = builder(Availability::Blocks).await;
     let (parent, blocks) = read(&builder, [&fixtures::WITNESSES[10], &fixtures::LIE_WITNESS]).await;
     let draft = builder.cut(&parent, &blocks, &CodeView::default()).unwrap();
-    assert_eq!((draft.range.last, draft.faulty), (12, true));
+    assert_eq!((draft.range.last, draft.trial.is_faulty()), (12, true));
 }
 
 #[tokio::test]

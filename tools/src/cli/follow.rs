@@ -1,10 +1,10 @@
 //! `follow`.
 
-use std::{ffi::OsString, net::SocketAddr, path::PathBuf, process::ExitCode, time::Duration};
+use std::{ffi::OsString, net::SocketAddr, path::PathBuf, process::ExitCode, sync::Once, time::Duration};
 
 use alloy_primitives::B256;
 use tokio::sync::OnceCell;
-use tracing::{error, info};
+use tracing::{error, info, warn};
 
 use super::{
     daemon,
@@ -100,11 +100,12 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
     daemon::start_logs();
     let stop = daemon::stop_signal()?;
     // The folder is opened once, which also keeps other processes out. A node gets a new connection each time.
-    let embedded = OnceCell::new();
+    let (embedded, warned) = (OnceCell::new(), Once::new());
     let connect = async || {
-        let open = || args.target.open(Access::Create);
+        let open = || args.target.open_silently(Access::Create);
         let service =
             if args.target.state.is_some() { embedded.get_or_try_init(open).await?.clone() } else { open().await? };
+        warned.call_once(|| service.warning.iter().for_each(|reason| warn!(reason, "service not fully checked")));
         let sender = args.sender.sender(&service.jam, args.cores)?;
         Ok((service, sender))
     };

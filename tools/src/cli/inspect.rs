@@ -9,11 +9,12 @@ use std::{
 use clap::{ValueEnum, builder::PossibleValue};
 use serde_json::Value;
 
-use super::{print, print_json};
+use super::{note, print, print_json};
 use crate::{
     failure::{Context, Result},
     input::{read_bytes, read_text},
     inspect::Format,
+    rollup::OPERATOR_NOTE,
     source,
     text::Hex,
 };
@@ -94,7 +95,19 @@ pub(super) fn inspect(args: &Inspect) -> Result<ExitCode> {
         None => bytes_in(&args.input, args.kind),
     };
     let json = args.kind.to_json(&bytes.with_context(|| name.clone())?);
-    print_json(&json.with_context(|| format!("{name} is no {}", describe(args.kind).0))?)
+    let json = json.with_context(|| format!("{name} is no {}", describe(args.kind).0))?;
+    if names_operator(&json) {
+        note(format_args!("Note: {OPERATOR_NOTE}."));
+    }
+    print_json(&json)
+}
+
+fn names_operator(json: &Value) -> bool {
+    match json {
+        Value::Object(fields) => fields.contains_key("operator") || fields.values().any(names_operator),
+        Value::Array(items) => items.iter().any(names_operator),
+        _ => false,
+    }
 }
 
 /// The bytes that a file holds as they are, in hex, or under the kind's name as an exported run does.

@@ -5,7 +5,6 @@ use std::{ffi::OsString, process::ExitCode};
 use alloy_primitives::{B256, Bytes};
 use jam_rollup_service::wire::Stall;
 use jam_types::ServiceId;
-use serde_json::json;
 
 use super::{
     flags::RollupArgs,
@@ -23,7 +22,9 @@ use crate::{
 
 /// Create the service, and a host for its authorizer, on a JAM node
 ///
-/// Prints the two ids. Other commands take the service's as --service, and find the authorizer by themselves.
+/// Prints the two ids, which other commands take as --service and --authorizer-host. It also prints the code hash and
+/// the JAM block that created the service. Publish those: with --creation-block, users can check that no other code has
+/// ever run in it. Each run creates new services.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  jam-rollup deploy --jam ws://127.0.0.1:19800")]
 pub(super) struct Deploy {
@@ -33,8 +34,7 @@ pub(super) struct Deploy {
 
 pub(super) async fn deploy(args: Deploy) -> Result<ExitCode> {
     let remote = args.target.remote().context("name a node with --jam: an embedded chain has the service already")?;
-    let (host, service) = Jam::connect(&remote).await?.deploy().await?;
-    print_json(&json!({ "service": service, "authorizerHost": host }))
+    print_json(&Jam::connect(&remote).await?.deploy().await?)
 }
 
 /// Register a rollup, and print its status
@@ -100,7 +100,7 @@ pub(super) async fn register(args: Register) -> Result<ExitCode> {
 /// Pay into a rollup's balance, and print its status
 ///
 /// A node's bootstrap service pays. Any other service can do the same, with a transfer whose memo starts with the
-/// rollup's id.
+/// rollup's id. If a run is interrupted, repeat it on the same machine: it pays only if the first payment did not arrive.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  jam-rollup fund 1000000000 --rollup 0x1f... --jam ws://127.0.0.1:19800")]
 pub(super) struct Fund {
@@ -119,15 +119,23 @@ pub(super) async fn fund(args: Fund) -> Result<ExitCode> {
     let id = args.which.one(&service)?;
     // Money for a mistyped id could never be had back.
     service.finalized().await?.rollup(&id).await?;
-    service.fund(&id, args.amount).await?;
+    let journal = service.journal(&id).await.unwrap_or_else(|failure| {
+        note(format_args!(
+            "Warning: {failure}. If this run fails, see with `status` whether it paid before you repeat it."
+        ));
+        None
+    });
+    if !service.fund(&id, args.amount, journal).await? {
+        note("An interrupted run had paid this amount already, so nothing was paid now. To pay more, run this again.");
+    }
     service.jam.commit()?;
     print_status(&service, &[id], &args.output).await
 }
 
 /// Close a rollup for good, and print its status
 ///
-/// Its data is forgotten at once, and the storage deposits return 32 hours later. Run the command again then, to have the
-/// balance sent. Running it again can also name another receiver, if a refund failed.
+/// Its data is forgotten and its free balance is refunded at once. The storage deposits return 32 hours later, or a few of
+/// them after twice that. Run the command again then, to have them sent. Running it again can also name another receiver.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   jam-rollup close --rollup 0x1f... --successor 0x7c... --jam ws://127.0.0.1:19800

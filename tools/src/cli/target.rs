@@ -6,6 +6,7 @@ use alloy_primitives::B256;
 use jam_rollup_service::Hash;
 use jam_types::{CoreIndex, ServiceId};
 
+use super::note;
 use crate::{
     failure::{Context, Result, bail, ensure},
     jam::{Access, Bootstrap, Jam, Remote, SERVICE, Service},
@@ -25,6 +26,14 @@ pub(super) struct JamArgs {
     /// Our service's id on that node
     #[arg(long, value_name = "N", default_value_t = SERVICE, requires = "jam")]
     service: ServiceId,
+    /// The JAM block that created that service, as `deploy` printed it. The node must show from that block's state
+    /// that the service has only ever run jam-rollup [default: look for it, and warn if it is too old]
+    #[arg(long, value_name = "HASH", requires = "jam")]
+    creation_block: Option<B256>,
+    /// The service that holds the authorizer's code, as `deploy` printed it [default: look among those that the node
+    /// lists]
+    #[arg(long, value_name = "N", requires = "jam")]
+    authorizer_host: Option<ServiceId>,
     /// The node's bootstrap service, which creates services, moves money and assigns cores [default: 0]
     #[arg(long, value_name = "N", requires = "jam", hide_short_help = true)]
     bootstrap_service: Option<ServiceId>,
@@ -48,19 +57,33 @@ impl JamArgs {
         self.jam.clone().map(|url| Remote { url, bootstrap })
     }
 
+    async fn find(&self, access: Access) -> Result<Service> {
+        let Some(remote) = self.remote() else { return Service::local(self.state.as_deref(), access).await };
+        let (jam, creation_block) = (Jam::connect(&remote).await?, self.creation_block.map(|hash| hash.0.into()));
+        let mut service = Service::open_created_in(jam, self.service, creation_block).await?;
+        service.authorizer_host = self.authorizer_host;
+        Ok(service)
+    }
+
     /// The service on the node, in the folder, or else on a chain that lasts for this run.
     pub(super) async fn open_or_transient(&self, access: Access) -> Result<Service> {
-        match self.remote() {
-            Some(remote) => Service::open(Jam::connect(&remote).await?, self.service).await,
-            None => Service::local(self.state.as_deref(), access).await,
-        }
+        self.find(access).await.inspect(print_warning)
     }
 
     /// The service on the node or in the folder.
     pub(super) async fn open(&self, access: Access) -> Result<Service> {
-        ensure!(self.state.is_some() || self.jam.is_some(), "name a JAM chain, with --state or --jam");
-        self.open_or_transient(access).await
+        self.open_silently(access).await.inspect(print_warning)
     }
+
+    /// The same, for a caller that shows the service's warning in its own way.
+    pub(super) async fn open_silently(&self, access: Access) -> Result<Service> {
+        ensure!(self.state.is_some() || self.jam.is_some(), "name a JAM chain, with --state or --jam");
+        self.find(access).await
+    }
+}
+
+fn print_warning(service: &Service) {
+    service.warning.iter().for_each(|warning| note(format_args!("Warning: {warning}.")));
 }
 
 /// Chooses among the rollups that exist.

@@ -133,6 +133,9 @@ impl Reporter for Progress<'_> {
         match event {
             Event::Package(package) => self.bar.inc(package.hashes.len() as u64),
             Event::Resend { from, reason } => self.notice(&format!("Sending again from block {from}: {reason}")),
+            Event::Unsupplied { block, reason } => {
+                self.notice(&format!("Could not supply {}: {reason}", Event::data_of(*block)));
+            }
             Event::Slot { .. } => {}
         }
     }

@@ -27,7 +27,7 @@ pub(super) struct Args {
     /// The BEEFY root of a final JAM block, from somewhere that you trust
     #[arg(long, value_name = "HASH")]
     beefy_root: B256,
-    /// The JAM service that runs jam-rollup
+    /// The JAM service. It must have been created with a released jam-rollup blob, not upgraded to one
     #[arg(long, value_name = "N")]
     service: u32,
     /// The rollup's id

@@ -15,11 +15,14 @@ use super::{
     trees::{MmrPath, Path, YieldsPath},
 };
 use crate::{
-    failure::{Context, Result, bail, ensure},
+    failure::{Context, ErrorKind, Failure, Result, bail, ensure},
     jam::Service,
-    source::Source,
+    source::{Head, Source},
     text::Hex,
 };
+
+/// For how many yielded blocks a node is asked, which may be behind its own head or on another fork.
+const MAX_NODE_BLOCKS: usize = 8;
 
 /// What to prove.
 #[derive(Clone, Copy, Debug)]
@@ -116,8 +119,12 @@ impl History<'_> {
         subject: Subject,
         wanted: Option<u64>,
     ) -> Result<(Yielded, Opening, u64)> {
-        let (mut newest, mut previous, mut failure) = (None, None, None);
-        let mut next = Slot::MAX;
+        let (mut newest, mut previous, mut failure, mut lag) = (None, None, None, None);
+        let (mut next, mut refusals) = (Slot::MAX, 0);
+        let head = match wanted.is_none() && nodes.source.is_node() {
+            true => *nodes.source.range(Head::Latest).await?.end(),
+            false => u64::MAX,
+        };
         while let Some((slot, hashes)) = self.node.read(|sim| sim.last_yields(self.service, next))? {
             next = slot.saturating_sub(1);
             let blocks = hashes.iter().rev().map(|hash| self.blocks(slot, hash)).collect::<Result<Vec<_>>>()?;
@@ -132,17 +139,31 @@ impl History<'_> {
                     (Some(wanted), None) if number < wanted => {
                         bail!("block {wanted} is past {number}, the newest that a final JAM block has yielded")
                     }
+                    _ if number > head => {
+                        let cause =
+                            format!("the node's latest block is {head}, and the oldest yielded one is {number}");
+                        lag = Some(Failure::new(ErrorKind::Behind, cause));
+                        continue;
+                    }
                     _ => {}
                 }
                 match nodes.open(&found.block, subject.keys()).await {
                     Ok(opening) => return Ok((found, opening, newest)),
-                    // A node that lacks this state lacks the older ones too.
-                    Err(error) if wanted.is_some() || nodes.source.is_node() => return Err(error),
+                    Err(error) if wanted.is_some() => return Err(error),
+                    Err(error) if nodes.source.is_node() => {
+                        refusals += 1;
+                        // A node that has pruned this state has pruned the older ones too.
+                        let is_hopeless = matches!(error.kind, ErrorKind::Pruned | ErrorKind::Unavailable);
+                        let first = failure.get_or_insert(error);
+                        if is_hopeless || refusals == MAX_NODE_BLOCKS {
+                            return Err(first.clone());
+                        }
+                    }
                     Err(error) => failure = failure.or(Some(error)),
                 }
             }
         }
-        match (failure, wanted.zip(previous)) {
+        match (failure.or(lag), wanted.zip(previous)) {
             (Some(failure), _) => Err(failure),
             (None, Some((wanted, oldest))) => bail!("block {wanted} is before {oldest}, the oldest that was yielded"),
             (None, None) => bail!("no final JAM block has yielded a block of rollup {}", Hex(self.rollup)),

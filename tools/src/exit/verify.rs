@@ -21,7 +21,7 @@ use crate::{rollup::ModeName, text::Hex};
 pub struct Trust {
     /// The BEEFY root of a final JAM block.
     pub beefy_root: Hash,
-    /// The JAM service that runs jam-rollup.
+    /// A JAM service that was created with a released blob.
     pub service: u32,
     /// The rollup's id.
     pub rollup: Hash,

@@ -30,7 +30,7 @@ pub enum ErrorKind {
     Usage,
     /// The chain or its rules are unknown, or differ from the source's.
     Chain,
-    /// A flag contradicts the rollup's configuration.
+    /// A flag contradicts the rollup's configuration, or names a JAM chain or a service that cannot be trusted.
     Configuration,
     /// The rollup is closed.
     Closed,
@@ -81,15 +81,13 @@ pub enum ErrorKind {
     PackageLimit,
     /// Refine panicked or ran out of gas.
     RefineFailed,
-    /// The block was sent several times and never accumulated.
+    /// A package, or a block that was sent several times, never took effect.
     NotAccumulated,
     /// Too many validated blocks are waiting for their data.
     Backlog,
 
     /// A request to the JAM node failed.
     JamNode,
-    /// The JAM node does not have the block that a request names, or no longer has its state.
-    JamBlockUnavailable,
     /// Anything else, such as a file that cannot be written.
     Other,
 }
@@ -123,7 +121,7 @@ impl ErrorKind {
             Self::RefineFailed => "refine-failed",
             Self::NotAccumulated => "not-accumulated",
             Self::Backlog => "backlog",
-            Self::JamNode | Self::JamBlockUnavailable | Self::Other => "error",
+            Self::JamNode | Self::Other => "error",
         }
     }
 
@@ -155,8 +153,7 @@ impl ErrorKind {
             | Self::Incomplete(_)
             | Self::NotAccumulated
             | Self::Backlog
-            | Self::JamNode
-            | Self::JamBlockUnavailable => true,
+            | Self::JamNode => true,
             Self::Usage
             | Self::Chain
             | Self::Configuration
@@ -171,10 +168,6 @@ impl ErrorKind {
             | Self::RefineFailed
             | Self::Other => false,
         }
-    }
-
-    pub(crate) fn is_from_jam_node(self) -> bool {
-        matches!(self, Self::JamNode | Self::JamBlockUnavailable)
     }
 }
 

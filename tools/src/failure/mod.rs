@@ -6,6 +6,7 @@ use std::fmt::{self, Display};
 
 use jam_rollup_service::wire::Fault;
 use jam_std_common::NodeError;
+use jsonrpsee::core::ClientError;
 use serde::Serialize;
 
 pub use self::kind::{ErrorKind, Status};
@@ -59,8 +60,22 @@ impl Display for Failure {
 
 impl From<NodeError> for Failure {
     fn from(error: NodeError) -> Self {
-        let unavailable = matches!(error, NodeError::BlockUnavailable(_));
-        Self::new(if unavailable { ErrorKind::JamBlockUnavailable } else { ErrorKind::JamNode }, error)
+        let message = match error {
+            NodeError::NetworkFailure => "the JAM node cannot be reached, or did not respond in time".into(),
+            NodeError::BlockUnavailable(hash) => format!("the JAM node does not have block 0x{}", hex::encode(hash.0)),
+            // jsonrpsee puts this before the messages of our own client.
+            error => error.to_string().trim_start_matches("Custom error: ").to_owned(),
+        };
+        Self::new(ErrorKind::JamNode, message)
+    }
+}
+
+impl From<ClientError> for Failure {
+    fn from(error: ClientError) -> Self {
+        match error {
+            ClientError::Transport(_) => Self::new(ErrorKind::JamNode, format_args!("{:#}", anyhow::anyhow!(error))),
+            error => NodeError::from(error).into(),
+        }
     }
 }
 
@@ -75,7 +90,6 @@ macro_rules! convert {
     )+};
 }
 
-convert!(JamNode: jsonrpsee::core::ClientError);
 convert!(
     Other: anyhow::Error,
     fmt::Error,

@@ -48,8 +48,9 @@ impl Metrics {
 
     pub(super) fn record(&self, event: &Event) {
         match event {
-            Event::Slot { accumulate_gas, .. } => drop(self.accumulate_gas.inc_by(*accumulate_gas)),
+            Event::Slot { accumulate_gas, .. } => drop(self.accumulate_gas.inc_by(accumulate_gas.unwrap_or(0))),
             Event::Resend { .. } => self.fault("resend"),
+            Event::Unsupplied { .. } => self.fault("unsupplied"),
             Event::Package(package) => {
                 self.packages.inc();
                 self.blocks.inc_by(package.hashes.len() as u64);

@@ -33,7 +33,7 @@ impl Backoff {
         let retry = match kind {
             ErrorKind::Reorganisation => self.reorganisations < REORGANISATION_SIGHTINGS,
             ErrorKind::Other => jam == JamState::RemoteAndKnown,
-            _ if kind.is_from_jam_node() => jam != JamState::Embedded,
+            ErrorKind::JamNode => jam != JamState::Embedded,
             _ => kind.is_retryable(),
         };
         let pause = FIRST_PAUSE.saturating_mul(1 << self.failures.min(16)).min(LONGEST_PAUSE);

@@ -111,6 +111,7 @@ impl Observer for Watcher<'_> {
                 }
             }
             Event::Resend { from, reason } => warn!(from, reason, "sending again"),
+            Event::Unsupplied { block, reason } => warn!(block, reason, "data not supplied"),
             Event::Slot { .. } => {}
         }
         Ok(())

@@ -6,21 +6,24 @@
 use bytes::Bytes;
 use host_sim::LocalNode;
 use jam_rollup_service::{Hash, jam::Memo};
-use jam_std_common::NodeExt;
-use jam_types::{CoreIndex, ServiceId, TransferRecord};
+use jam_std_common::BlockDesc;
+use jam_types::{CoreIndex, ServiceId, Slot, TransferRecord};
 use jsonrpsee::{
     Methods, RpcModule,
+    core::client::ClientT,
     types::{ErrorObject, ErrorObjectOwned},
 };
 use serde::{Deserialize, Serialize};
 
-use super::{Connection, Jam, local::new_service};
+use super::{Connection, Expiry, Jam, local::new_service, tracker::Lost};
 use crate::{
-    failure::{Context, Result},
+    failure::{Context, Result, bail},
     text::Hex,
 };
 
 const METHOD: &str = "jamRollup_decree";
+/// A transfer by that method is in the next block. One more allows for a call that is still on its way.
+const ADMIN_CALL_BLOCKS: u32 = 2;
 
 #[derive(Debug, Deserialize, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -59,13 +62,44 @@ pub(super) fn methods(node: LocalNode) -> Result<Methods> {
     Ok(module.into())
 }
 
+/// A payment to a service.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Transfer {
+    pub(super) to: ServiceId,
+    pub(super) amount: u64,
+    pub(super) memo: Memo,
+    pub(super) gas: u64,
+}
+
 impl Jam {
-    /// Sends money to a service. It arrives within a few blocks.
-    pub(crate) async fn transfer(&self, to: ServiceId, amount: u64, memo: Memo, gas: u64) -> Result<()> {
+    /// When a transfer that was sent by this slot can no longer arrive.
+    pub(super) fn transfer_expiry(&self, slot: Slot) -> Expiry {
         match self.bootstrap() {
-            Some(bootstrap) => bootstrap.transfer(self, to, amount, memo, gas).await,
-            None => self.admin_call(AdminCall::Transfer { to, amount, memo: Hex(memo), gas }).await.map(drop),
+            Some(_) => Expiry::of_package(&self.parameters, slot),
+            None => Expiry::after(slot, ADMIN_CALL_BLOCKS),
         }
+    }
+
+    /// Sends a transfer once, and waits until it has arrived or never can. `best` and `finalized` are the node's now.
+    pub(super) async fn transfer(
+        &self,
+        transfer: Transfer,
+        best: BlockDesc,
+        finalized: BlockDesc,
+        has_arrived: impl AsyncFn(BlockDesc) -> Result<bool>,
+    ) -> Result<Result<(), Lost>> {
+        if let Some(bootstrap) = self.bootstrap() {
+            return bootstrap.transfer(self, transfer, best, finalized, has_arrived).await;
+        }
+        let Transfer { to, amount, memo, gas } = transfer;
+        // An error may come from a proxy, after the node has taken the call.
+        let sent = self.admin_call(AdminCall::Transfer { to, amount, memo: Hex(memo), gas }).await;
+        let expiry = self.transfer_expiry(self.node.best_block().await?.slot);
+        if has_arrived(self.wait_until(expiry, &has_arrived).await?).await? {
+            return Ok(Ok(()));
+        }
+        sent?;
+        bail!(JamNode, "the node took the payment, but the balance has not risen")
     }
 
     /// Puts an authorizer into these cores' queues, and waits until it is in their pools.
@@ -79,30 +113,18 @@ impl Jam {
         }
     }
 
-    /// Creates a service that holds the authorizer's code, and then our service. Gives their ids in that order.
-    pub(crate) async fn deploy(&self) -> Result<(ServiceId, ServiceId)> {
-        let host = self.create_service(jam_rollup_programs::AUTHORIZER.into()).await?;
-        Ok((host, self.create_service(jam_rollup_programs::SERVICE.into()).await?))
+    /// Creates a service with exactly the balance that its code needs. The code may still have to be supplied.
+    pub(super) async fn create_service(&self, code: &Bytes) -> Result<ServiceId> {
+        match self.bootstrap() {
+            Some(bootstrap) => bootstrap.create_service(self, code).await,
+            None => {
+                let id = self.admin_call(AdminCall::Create { code: Hex(code.to_vec()) }).await?;
+                id.context("the node gave no service id")
+            }
+        }
     }
 
-    /// Creates a service with exactly the balance that its code needs, and waits until that code is final.
-    async fn create_service(&self, code: Bytes) -> Result<ServiceId> {
-        let id = match self.bootstrap() {
-            Some(bootstrap) => bootstrap.create_service(self, &code).await?,
-            None => self
-                .admin_call(AdminCall::Create { code: Hex(code.into()) })
-                .await?
-                .context("the node gave no service id")?,
-        };
-        self.wait_for("the new service's code", async |at| {
-            let Some(service) = self.node.service_data(at.header_hash, id).await? else { return Ok(false) };
-            Ok(self.node.service_preimage_len(at.header_hash, id, service.code_hash.0).await?.is_some())
-        })
-        .await?;
-        Ok(id)
-    }
-
-    fn bootstrap(&self) -> Option<&super::Bootstrap> {
+    pub(super) fn bootstrap(&self) -> Option<&super::Bootstrap> {
         match &self.connection {
             Connection::Remote { bootstrap, .. } => bootstrap.as_ref(),
             Connection::Embedded(_) => None,
@@ -113,7 +135,7 @@ impl Jam {
         match &self.connection {
             Connection::Embedded(node) => call.apply(node),
             Connection::Remote { client, .. } => {
-                client.call(METHOD, [call]).await.context("the chain has no bootstrap service, and its node refused")
+                client.request(METHOD, [call]).await.context("the chain has no bootstrap service")
             }
         }
     }

@@ -1,16 +1,19 @@
 //! JAM's bootstrap service, which creates services, moves money and assigns cores on a new network.
 
+use std::cell::Cell;
+
 use bytes::Bytes;
-use jam_bootstrap_service_common::{Instruction, Instructions, SERVICE_REGISTRY_KEY, ServiceRegistry};
-use jam_rollup_service::{Hash, MIN_ITEM_GAS, MIN_MEMO_GAS, jam::Memo};
-use jam_std_common::{NodeExt, hash_raw};
+use jam_bootstrap_service_common::{Instruction, SERVICE_REGISTRY_KEY, ServiceRegistry};
+use jam_rollup_service::{Hash, MIN_ITEM_GAS, MIN_MEMO_GAS};
+use jam_std_common::{BlockDesc, NodeExt, hash_raw};
 use jam_types::{AuthQueue, Authorizer, CoreIndex, ServiceId, WorkItem};
 
 use super::{
     Authorization, Jam,
-    tracker::{Submission, Tracker},
+    admin::Transfer,
+    tracker::{Lost, Status, Submission, Tracker},
 };
-use crate::failure::{Context, Result, ensure};
+use crate::failure::{Context, ErrorKind, Failure, Result};
 
 /// How to reach the bootstrap service.
 #[derive(Clone, Debug)]
@@ -34,8 +37,20 @@ impl Default for Bootstrap {
 }
 
 impl Bootstrap {
-    pub(super) async fn transfer(&self, jam: &Jam, to: ServiceId, amount: u64, memo: Memo, gas: u64) -> Result<()> {
-        self.send(jam, vec![Instruction::Transfer { destination: to, amount, gas_limit: gas, memo: memo.into() }]).await
+    /// As [`Jam::transfer`].
+    pub(super) async fn transfer(
+        &self,
+        jam: &Jam,
+        Transfer { to, amount, memo, gas }: Transfer,
+        best: BlockDesc,
+        finalized: BlockDesc,
+        has_arrived: impl AsyncFn(BlockDesc) -> Result<bool>,
+    ) -> Result<Result<(), Lost>> {
+        let transfer = Instruction::Transfer { destination: to, amount, gas_limit: gas, memo: memo.into() };
+        let submission = Submission { moves_money: true, ..self.submission(jam, transfer).await? };
+        let mut tracker = Tracker::new(jam.clone());
+        let id = tracker.submit_at(submission, best, finalized).await?;
+        tracker.wait(id, async |at, _| has_arrived(at).await).await.map_err(explain)
     }
 
     /// Replaces the cores' queues. On its own core every second entry stays open, so that it can still be reached.
@@ -45,14 +60,22 @@ impl Bootstrap {
             let places = (0..jam.parameters.auth_queue_len)
                 .map(|place| if core == self.core && place % 2 == 0 { open } else { authorizer.into() });
             let queue = AuthQueue::try_from(places.collect::<Vec<_>>()).ok().context("a queue of another length")?;
-            self.send(jam, vec![Instruction::Assign { core, queue, assigner: self.service }]).await?;
+            let submission = self.submission(jam, Instruction::Assign { core, queue, assigner: self.service }).await?;
+            // JIP-2 shows no queue. The nearest sign is that the service has run, and the package is no longer pending.
+            let before = jam.node.best_block().await?.slot;
+            let has_run = async |at: BlockDesc, status: &Status| {
+                Ok((status.is_ready || status.ended.is_some())
+                    && self.account(jam, at).await?.last_accumulation_slot > before)
+            };
+            let assigned = Tracker::new(jam.clone()).submit_until(&submission, has_run).await;
+            assigned.with_context(|| format!("having the bootstrap service assign core {core}"))?;
         }
         // One entry moves from queue to pool with each block.
         jam.next_block().await?;
         jam.next_block().await
     }
 
-    /// Creates a service, which `new` gives the deposit for its code, and supplies that code.
+    /// Creates a service, which `new` gives the deposit for its code.
     pub(super) async fn create_service(&self, jam: &Jam, code: &Bytes) -> Result<ServiceId> {
         let code_hash = hash_raw(code);
         // The registry is the only place that ties the new id to this request. A fresh name cannot be an older one's.
@@ -66,40 +89,46 @@ impl Bootstrap {
             memo: Default::default(),
             registration: Some(name.clone().into_bytes()),
         };
-        self.send(jam, vec![create]).await?;
-
-        let at = jam.node.finalized_block().await?.header_hash;
-        let registry = jam.node.typed_service_value::<ServiceRegistry>(at, self.service, SERVICE_REGISTRY_KEY).await?;
-        let created = registry.and_then(|registry| registry.lookup(&name));
-        let id = created.context("the bootstrap service created nothing: its balance may be too low")?.id;
-        if jam.node.service_preimage_len(at, id, code_hash).await?.is_none() {
-            jam.node.submit_preimage(id, code.clone()).await?;
-        }
-        Ok(id)
+        let created = Cell::new(None);
+        let is_registered = async |at: BlockDesc, _: &Status| {
+            let (node, at) = (&jam.node, at.header_hash);
+            let registry = node.typed_service_value::<ServiceRegistry>(at, self.service, SERVICE_REGISTRY_KEY).await?;
+            created.set(registry.and_then(|registry| registry.lookup(&name)).map(|entry| entry.id));
+            Ok(created.get().is_some())
+        };
+        let submission = Submission { moves_money: true, ..self.submission(jam, create).await? };
+        let sent = Tracker::new(jam.clone()).submit_until(&submission, is_registered).await.map_err(explain);
+        sent.and(created.get().context("it created nothing")).context("having the bootstrap service create a service")
     }
 
     fn open_authorizer(&self) -> Authorizer {
         Authorizer { code_hash: self.authorizer.into(), config: Default::default() }
     }
 
-    async fn send(&self, jam: &Jam, instructions: Vec<Instruction>) -> Result<()> {
-        let best = jam.node.best_block().await?.header_hash;
-        let service = jam.node.service_data(best, self.service).await?.context("the bootstrap service is gone")?;
+    async fn account(&self, jam: &Jam, at: BlockDesc) -> Result<jam_std_common::Service> {
+        jam.node.service_data(at.header_hash, self.service).await?.context("the bootstrap service is gone")
+    }
+
+    async fn submission(&self, jam: &Jam, instruction: Instruction) -> Result<Submission> {
         let item = WorkItem {
             service: self.service,
-            code_hash: service.code_hash,
+            code_hash: self.account(jam, jam.node.best_block().await?).await?.code_hash,
             refine_gas_limit: jam.parameters.max_refine_gas - 1,
             accumulate_gas_limit: jam.parameters.max_accumulate_gas - 1,
             export_count: 0,
-            payload: Instructions(instructions).into(),
+            payload: instruction.into(),
             import_segments: Default::default(),
             extrinsics: Default::default(),
         };
         let authorization = Authorization::Open { host: self.service, authorizer: self.open_authorizer() };
-        let submission = Submission::new(self.core, authorization, item, Vec::new());
-        let report = Tracker::new(jam.clone()).submit_and_wait(submission).await;
-        let report = report.context("instructing the bootstrap service")?;
-        ensure!(report.results.iter().all(|digest| digest.result.is_ok()), "the bootstrap service failed in refine");
-        Ok(())
+        Ok(Submission::new(self.core, authorization, item, Vec::new()))
     }
+}
+
+/// Adds the usual reason why an instruction that spends money has no effect.
+fn explain(mut failure: Failure) -> Failure {
+    if failure.kind == ErrorKind::NotAccumulated {
+        failure.message += ". The bootstrap service's balance may be too low";
+    }
+    failure
 }

@@ -1,21 +1,29 @@
 //! Access to a JAM chain, embedded or remote, through the standard node interface (JIP-2).
 
 mod admin;
+mod authorizer;
 mod bootstrap;
+mod client;
+mod deploy;
+mod expiry;
+mod journal;
 mod local;
 mod package;
+mod payment;
 mod remote;
 mod serve;
 mod service;
 mod storage;
 pub(crate) mod tracker;
+mod trust;
 
 use std::{fmt, sync::Arc, time::Duration};
 
 pub(crate) use bootstrap::Bootstrap;
+use expiry::Expiry;
 use host_sim::LocalNode;
 use jam_std_common::{BlockDesc, Node};
-use jam_types::ProtocolParameters;
+use jam_types::{ProtocolParameters, Slot};
 pub(crate) use local::Access;
 pub use local::SERVICE;
 pub(crate) use package::Authorization;
@@ -40,7 +48,12 @@ pub struct Jam {
 #[derive(Clone)]
 enum Connection {
     Embedded(LocalNode),
-    Remote { client: remote::Client, bootstrap: Option<Bootstrap> },
+    Remote {
+        client: Arc<client::Client>,
+        bootstrap: Option<Bootstrap>,
+        /// The slot of the best block when the connection was made.
+        since: Slot,
+    },
 }
 
 impl Jam {
@@ -55,6 +68,14 @@ impl Jam {
         match &self.connection {
             Connection::Embedded(node) => Some(node),
             Connection::Remote { .. } => None,
+        }
+    }
+
+    /// The slot in which the connection to a node was made.
+    fn connected_since(&self) -> Option<Slot> {
+        match self.connection {
+            Connection::Embedded(_) => None,
+            Connection::Remote { since, .. } => Some(since),
         }
     }
 
@@ -86,16 +107,19 @@ impl Jam {
         Ok(())
     }
 
-    /// Waits until `done` holds at a final block.
-    pub(crate) async fn wait_for(&self, what: &str, done: impl AsyncFn(BlockDesc) -> Result<bool>) -> Result<()> {
-        const BLOCKS: usize = 40;
-        for _ in 0..BLOCKS {
-            if done(self.node.finalized_block().await?).await? {
-                return Ok(());
+    /// The first final block at which `is_done` holds, or else the one at which `expiry` has passed.
+    async fn wait_until(
+        &self,
+        mut expiry: Expiry,
+        is_done: impl AsyncFn(BlockDesc) -> Result<bool>,
+    ) -> Result<BlockDesc> {
+        loop {
+            let finalized = self.node.finalized_block().await?;
+            if is_done(finalized).await? || expiry.has_passed(&*self.node, finalized).await {
+                return Ok(finalized);
             }
             self.next_block().await?;
         }
-        bail!(JamNode, "timed out after {BLOCKS} JAM blocks while waiting for {what}")
     }
 }
 

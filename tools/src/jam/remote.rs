@@ -3,14 +3,8 @@
 use std::{sync::Arc, time::Duration};
 
 use jam_std_common::{Node, NodeExt, VersionedParameters};
-use jsonrpsee::{
-    core::{ClientError, client::ClientT, traits::ToRpcParams},
-    http_client::HttpClient,
-    ws_client::WsClient,
-};
-use serde::de::DeserializeOwned;
 
-use super::{Bootstrap, Connection, Jam};
+use super::{Bootstrap, Connection, Jam, client::Client, trust::check_parameters};
 use crate::{
     failure::{Context, Result},
     rpc::{self, Endpoint},
@@ -29,30 +23,12 @@ pub struct Remote {
     pub bootstrap: Bootstrap,
 }
 
-#[derive(Clone)]
-pub(super) enum Client {
-    Http(Arc<HttpClient>),
-    WebSocket(Arc<WsClient>),
-}
-
-impl Client {
-    pub(super) async fn call<T: DeserializeOwned>(
-        &self,
-        method: &str,
-        params: impl ToRpcParams + Send,
-    ) -> Result<T, ClientError> {
-        match self {
-            Self::Http(client) => client.request(method, params).await,
-            Self::WebSocket(client) => client.request(method, params).await,
-        }
-    }
-}
-
 impl Jam {
-    /// Connects to a node. Messages name only its host and port, since the rest of a URL may be a token.
+    /// Connects to a node, unless its chain does not suit the service. Messages name only its host and port, since the
+    /// rest of a URL may be a token.
     pub async fn connect(remote: &Remote) -> Result<Self> {
         let endpoint = Endpoint::parse(&remote.url).map_err(anyhow::Error::from).context("--jam")?;
-        Self::open(&endpoint, &remote.bootstrap).await.with_context(|| format!("the JAM node at {endpoint}"))
+        Self::open(&endpoint, &remote.bootstrap).await.with_context(|| format!("connecting to {endpoint}"))
     }
 
     async fn open(endpoint: &Endpoint, bootstrap: &Bootstrap) -> Result<Self> {
@@ -61,18 +37,14 @@ impl Jam {
             max_request_bytes: MAX_MESSAGE_BYTES,
             max_response_bytes: MAX_MESSAGE_BYTES,
         };
-        let (node, client): (Arc<dyn Node>, _) = if endpoint.is_websocket() {
-            let client = Arc::new(rpc::websocket(endpoint, limits).await?);
-            (client.clone(), Client::WebSocket(client))
-        } else {
-            let client = Arc::new(rpc::http(endpoint, limits)?);
-            (client.clone(), Client::Http(client))
-        };
+        let client = Arc::new(Client::connect(endpoint, limits).await?);
+        let node: Arc<dyn Node> = client.clone();
         let VersionedParameters::V1(parameters) = node.parameters().await?;
+        check_parameters(&parameters)?;
         // jam-types sizes its collections by these, for the whole process.
-        parameters.apply().map_err(|cause| anyhow::anyhow!("its parameters are inconsistent: {cause}"))?;
-        let best = node.best_block().await?.header_hash;
-        let bootstrap = node.service_data(best, bootstrap.service).await?.map(|_| bootstrap.clone());
-        Ok(Self { node, parameters, connection: Connection::Remote { client, bootstrap } })
+        parameters.apply().map_err(|cause| anyhow::anyhow!("the chain's parameters are inconsistent: {cause}"))?;
+        let best = node.best_block().await?;
+        let bootstrap = node.service_data(best.header_hash, bootstrap.service).await?.map(|_| bootstrap.clone());
+        Ok(Self { node, parameters, connection: Connection::Remote { client, bootstrap, since: best.slot } })
     }
 }

@@ -1,33 +1,55 @@
-//! Our service on a chain: its code, its authorizer, and payments to it.
+//! Our service on a chain.
 
 use bytes::Bytes;
-use jam_rollup_authorizer::SigningKey;
 use jam_rollup_service::{
-    Hash, MIN_MEMO_GAS, storage_deposit,
-    wire::{Config, Outcome, Output, Versioned, funding_memo},
+    Hash,
+    wire::{Outcome, Output, Versioned},
 };
 use jam_std_common::{BlockDesc, NodeExt, WorkReport, hash_raw};
-use jam_types::ServiceId;
+use jam_types::{HeaderHash, ServiceId, Slot};
 
-use super::{Deployment, Jam, Signer, Storage};
-use crate::{
-    failure::{Context, Failure, Result, bail, ensure},
-    text::Hex,
-};
+use super::{Deployment, Jam, Storage, trust::check_account};
+use crate::failure::{Context, Result, bail};
 
 /// A connection to our service.
 #[derive(Clone, Debug)]
 pub struct Service {
     pub jam: Jam,
     pub deployment: Deployment,
+    /// The service that holds the authorizer's code, if the user has named it.
+    pub(crate) authorizer_host: Option<ServiceId>,
+    pub(super) creation_slot: Slot,
+    /// What the user should know before trusting it.
+    pub(crate) warning: Option<String>,
 }
 
 impl Service {
-    /// Finds the service. Its code is the chain's, which may be of another release than ours.
-    pub async fn open(jam: Jam, service: ServiceId) -> Result<Self> {
-        let (code_hash, code) = code_of(&jam, service).await?;
-        let deployment = Deployment { service, code, code_hash, parameters: jam.parameters };
-        Ok(Self { jam, deployment })
+    /// Finds the service, unless it cannot be trusted. Its code is the chain's, which may be of an earlier release.
+    pub async fn open(jam: Jam, id: ServiceId) -> Result<Self> {
+        Self::open_created_in(jam, id, None).await
+    }
+
+    /// The same. With `creation_block`, the node must show from that block that no other code has run in the service.
+    pub(crate) async fn open_created_in(jam: Jam, id: ServiceId, creation_block: Option<HeaderHash>) -> Result<Self> {
+        let at = jam.node.finalized_block().await?;
+        let account = jam.node.service_data(at.header_hash, id).await?;
+        let account = account.with_context(|| format!("there is no service {id}"))?;
+        let (code_hash, creation_slot) = (account.code_hash.0, account.creation_slot);
+        let mut warning = None;
+        // The embedded chain is the user's own, and holds whichever blob the user ran.
+        if jam.local().is_none() {
+            check_account(id, &account)?;
+            if !jam.check_creation(id, &account, at, creation_block).await? {
+                warning = Some(format!(
+                    "service {id} runs a released blob, but it is not known that it was created with one, in slot \
+                     {creation_slot}. With a node that keeps old state, --creation-block checks that"
+                ));
+            }
+        }
+        let code = jam.preimage(at, id, code_hash).await?;
+        let code = code.with_context(|| format!("the code of service {id} is not on chain"))?;
+        let deployment = Deployment { service: id, code, code_hash, parameters: jam.parameters };
+        Ok(Self { jam, deployment, authorizer_host: None, creation_slot, warning })
     }
 
     /// The service's state at a block.
@@ -39,46 +61,16 @@ impl Service {
     pub async fn finalized(&self) -> Result<Storage<'_>> {
         Ok(self.at(self.jam.node.finalized_block().await?))
     }
+}
 
-    /// The signer for the rollup with this configuration, or for a new one.
-    pub async fn signer(&self, key: SigningKey, config: Option<&Config>) -> Result<Signer> {
-        let mut signer =
-            Signer { key, host: 0, code_hash: hash_raw(jam_rollup_programs::AUTHORIZER), code: Bytes::new() };
-        if let Some(config) = config {
-            ensure!(
-                signer.address() == config.operator,
-                "the rollup's operator is {}, but the key is that of {}",
-                Hex(config.operator),
-                Hex(signer.address()),
-            );
-        }
-        let wanted = config.map_or(signer.authorizer_hash(), |config| config.authorizer);
-        // Any service whose own code is the authorizer will do, since that code can never forget a preimage.
-        let (node, at) = (&self.jam.node, self.jam.node.finalized_block().await?.header_hash);
-        for host in node.list_services(at).await? {
-            let Some(service) = node.service_data(at, host).await? else { continue };
-            (signer.host, signer.code_hash) = (host, service.code_hash.0);
-            if signer.authorizer_hash() == wanted
-                && let Some(code) = node.service_preimage(at, host, signer.code_hash).await?
-            {
-                return Ok(Signer { code, ..signer });
-            }
-        }
-        bail!("no service on this chain holds the authorizer's code: `jam-rollup deploy` puts it there")
-    }
-
-    /// Pays into a rollup's balance, and waits until that is final.
-    pub async fn fund(&self, id: &Hash, amount: u64) -> Result<()> {
-        let balance = async |at| Ok::<_, Failure>(self.at(at).account(id).await?.map(|it| it.balance()));
-        let before = balance(self.jam.node.finalized_block().await?).await?;
-        ensure!(amount > 0, "the amount is zero");
-        ensure!(
-            before.is_some() || amount >= storage_deposit::PENDING,
-            "a first payment of less than {} would be forfeit",
-            storage_deposit::PENDING
-        );
-        self.jam.transfer(self.deployment.service, amount, funding_memo(id), MIN_MEMO_GAS).await?;
-        self.jam.wait_for("the payment to arrive", async |at| Ok(balance(at).await? != before)).await
+impl Jam {
+    /// A service's preimage, if a package with this block as its lookup anchor can see it. A node also returns those
+    /// that are forgotten and not yet removed.
+    pub(super) async fn preimage(&self, at: BlockDesc, service: ServiceId, hash: Hash) -> Result<Option<Bytes>> {
+        let data = self.node.service_preimage(at.header_hash, service, hash).await?;
+        let Some(data) = data.filter(|data| hash_raw(data) == hash) else { return Ok(None) };
+        let request = self.node.service_request(at.header_hash, service, hash, data.len() as u32).await?;
+        Ok(super::is_available(request.as_deref()).then_some(data))
     }
 }
 
@@ -88,12 +80,4 @@ pub(crate) fn outcome(report: &WorkReport) -> Result<Outcome> {
         Ok(output) => Ok(Output::from_bytes(output).context("reading refine's output")?.outcome),
         Err(error) => bail!("refine failed: {error:?}"),
     }
-}
-
-async fn code_of(jam: &Jam, service: ServiceId) -> Result<(Hash, Bytes)> {
-    let at = jam.node.finalized_block().await?.header_hash;
-    let data = jam.node.service_data(at, service).await?.with_context(|| format!("there is no service {service}"))?;
-    let code = jam.node.service_preimage(at, service, data.code_hash.0).await?;
-    let code = code.filter(|code| hash_raw(code) == data.code_hash.0);
-    Ok((data.code_hash.0, code.with_context(|| format!("the code of service {service} is not on chain"))?))
 }

@@ -70,10 +70,10 @@ impl Storage<'_> {
         Ok(head.map(|head| head.slot.saturating_add(turnaround).saturating_add(1)))
     }
 
-    /// What the service did in this block.
-    pub async fn activity(&self) -> Result<ServiceActivityRecord> {
-        let statistics = self.node.statistics(self.at.header_hash).await?;
-        Ok(statistics.services.get(&self.service).cloned().unwrap_or_default())
+    /// What the service did in this block, if the node says. Nothing may depend on it.
+    pub async fn activity(&self) -> Option<ServiceActivityRecord> {
+        let statistics = self.node.statistics(self.at.header_hash).await.ok()?;
+        Some(statistics.services.get(&self.service).cloned().unwrap_or_default())
     }
 
     /// The slots of a request's history, as in the paper.

@@ -10,12 +10,22 @@ use serde::Serialize;
 /// Something that a final JAM block brought.
 #[derive(Clone, Debug)]
 pub enum Event {
-    /// The rollup after a JAM block, if it was registered by then, and the accumulate gas that the service used in it.
-    Slot { slot: Slot, rollup: Option<Box<Rollup>>, accumulate_gas: u64 },
+    /// The rollup after a JAM block, if it was registered by then, and the accumulate gas that the service used in it,
+    /// if the node has statistics.
+    Slot { slot: Slot, rollup: Option<Box<Rollup>>, accumulate_gas: Option<u64> },
     /// A package with blocks was refined and accumulated.
     Package(Box<AccumulatedPackage>),
     /// Packages were lost or not accepted, and the work from this block on will be sent again.
     Resend { from: u64, reason: String },
+    /// Data that the service wants could not be supplied: a block's, or else code for the cache.
+    Unsupplied { block: Option<u64>, reason: String },
+}
+
+impl Event {
+    /// Names the data of [`Event::Unsupplied`].
+    pub(crate) fn data_of(block: Option<u64>) -> String {
+        block.map_or("an entry of the code cache".into(), |number| format!("the data of block {number}"))
+    }
 }
 
 /// A package with blocks, once its accumulation is final.

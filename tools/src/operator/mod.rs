@@ -103,8 +103,10 @@ impl Operator {
             for event in self.observe(&snapshot).await? {
                 observer.event(&event)?;
             }
-            self.preimages.recover(&snapshot, self.blocks.first_in_flight()).await?;
-            self.preimages.supply(&snapshot).await?;
+            let unrecovered = self.preimages.recover(&snapshot, self.blocks.first_in_flight()).await?;
+            for event in unrecovered.into_iter().chain(self.preimages.supply(&snapshot).await?) {
+                observer.event(&event)?;
+            }
             // A later run may have other files, so blocks are saved only once their data is on chain. A pipelined run
             // may never get there, and its node can serve the data again.
             if committed != Some(snapshot.storage.at) && (self.settings.pipelined || self.is_settled()) {
@@ -135,7 +137,7 @@ impl Operator {
 
     /// Takes in what the final blocks have brought.
     async fn observe(&mut self, snapshot: &Snapshot<'_>) -> Result<Vec<Event>> {
-        let mut events = self.slots.report(snapshot).await?;
+        let mut events = self.slots.report(snapshot).await;
         events.extend(self.blocks.poll(snapshot, &mut self.tracker, &mut self.preimages).await?);
         events.extend(self.maintenance.poll(snapshot, &mut self.tracker).await?);
         Ok(events)

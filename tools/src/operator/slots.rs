@@ -3,7 +3,6 @@
 use jam_std_common::BlockDesc;
 
 use super::{Event, Snapshot};
-use crate::failure::{ErrorKind, Failure, Result};
 
 /// After a long pause, only this many of the final blocks that were missed are reported.
 const MAX_MISSED_BLOCKS: usize = 64;
@@ -19,29 +18,19 @@ impl SlotReporter {
     }
 
     /// An event for each final block since the last call, oldest first.
-    pub(super) async fn report(&mut self, snapshot: &Snapshot<'_>) -> Result<Vec<Event>> {
+    pub(super) async fn report(&mut self, snapshot: &Snapshot<'_>) -> Vec<Event> {
         let service = &snapshot.handle.service;
-        let (mut events, mut block) = (Vec::new(), snapshot.storage.at);
-        while block.slot > self.reported.slot && events.len() < MAX_MISSED_BLOCKS {
+        let (mut events, mut next) = (Vec::new(), Some(snapshot.storage.at));
+        while let Some(block) = next.filter(|it| it.slot > self.reported.slot && events.len() < MAX_MISSED_BLOCKS) {
+            // Nodes keep the state of recent blocks only, and no decision rests on these events.
             let storage = service.at(block);
-            let read = async {
-                let accumulate_gas = storage.activity().await?.accumulate_gas_used;
-                let rollup = storage.registered(&snapshot.id).await?.map(Box::new);
-                let parent = service.jam.node.parent(block.header_hash).await?;
-                Ok((Event::Slot { slot: block.slot, rollup, accumulate_gas }, parent))
-            };
-            match read.await {
-                Ok((event, parent)) => {
-                    events.push(event);
-                    block = parent;
-                }
-                // Nodes keep the state of recent blocks only.
-                Err(Failure { kind: ErrorKind::JamBlockUnavailable, .. }) => break,
-                Err(failure) => return Err(failure),
-            }
+            let Ok(rollup) = storage.registered(&snapshot.id).await else { break };
+            let accumulate_gas = storage.activity().await.map(|activity| activity.accumulate_gas_used);
+            events.push(Event::Slot { slot: block.slot, rollup: rollup.map(Box::new), accumulate_gas });
+            next = service.jam.node.parent(block.header_hash).await.ok();
         }
         self.reported = snapshot.storage.at;
         events.reverse();
-        Ok(events)
+        events
     }
 }

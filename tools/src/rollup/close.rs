@@ -9,7 +9,7 @@ use jam_std_common::NodeExt;
 use jam_types::ServiceId;
 
 use super::{RollupHandle, create::successor_checkpoint};
-use crate::failure::{Context, Result, bail, ensure};
+use crate::failure::{Context, ErrorKind, Failure, Result, bail, ensure};
 
 /// Who carries on, and who gets the balance.
 #[derive(Debug)]
@@ -27,14 +27,24 @@ pub(crate) struct CloseRequest {
 }
 
 impl RollupHandle {
-    /// Closes the rollup, and has the service forget all that it can by now.
+    /// Closes the rollup, and has the service forget and refund all that it can by now.
     pub(crate) async fn close(&self, request: &CloseRequest) -> Result<Rollup> {
         let jam = &self.service.jam;
         let closing = self.closing(request).await?;
         self.authorize().await?;
+        let has_receiver = |rollup: &Rollup| rollup.closing.as_ref().is_some_and(|it| it.refund == closing.refund);
+        let mut rollup = self.read().await?;
+        if !has_receiver(&rollup) {
+            rollup = self.perform(Action::Close(closing.clone()), has_receiver).await.context("closing the rollup")?;
+        } else if rollup.stall.is_some() {
+            // The receiver may exist by now. If the refund fails again, the caller sees that in the same stall.
+            match self.maintain(&rollup).await {
+                Err(Failure { kind: ErrorKind::NotAccumulated | ErrorKind::JamNode, .. }) => {}
+                after => rollup = after?,
+            }
+        }
         // One package's gas forgets only so much.
-        let mut rollup = self.perform(Action::Close(closing)).await?;
-        while rollup.holds_data() {
+        while rollup.holds_data() || rollup.free() > 0 && rollup.stall.is_none() {
             let storage = self.service.finalized().await?;
             let due = storage.next_deposit_due(&self.id(), &rollup, jam.parameters.min_turnaround_period).await?;
             let forgotten = rollup.oldest > rollup.validated.number && rollup.code.is_empty();
@@ -42,10 +52,16 @@ impl RollupHandle {
                 let Some(node) = jam.local().filter(|_| request.skip_ahead) else { break };
                 node.with(|sim| sim.skip_slots(slots + 1))?;
             }
-            rollup = self.perform(Action::Maintain).await?;
+            rollup = self.maintain(&rollup).await?;
         }
         jam.commit()?;
         Ok(rollup)
+    }
+
+    /// Sends a maintenance package, which must change the rollup from what it was `before`.
+    async fn maintain(&self, before: &Rollup) -> Result<Rollup> {
+        let after = self.perform(Action::Maintain, |rollup| rollup != before).await;
+        after.context("collecting the closed rollup's balance")
     }
 
     async fn closing(&self, request: &CloseRequest) -> Result<Closing> {

@@ -3,15 +3,15 @@
 use jam_rollup_authorizer::{SigningKey, address};
 use jam_rollup_service::{
     Hash, storage_deposit,
-    wire::{Account, Action, BlockId, Config, Outcome, Rollup, Versioned},
+    wire::{Account, Action, BlockId, Config, Rollup, Versioned},
 };
 use jam_types::CoreIndex;
 
 use super::{Chain, RollupOptions};
 use crate::{
-    failure::{Context, ErrorKind, Failure, Result, bail},
+    failure::{Context, ErrorKind, Failure, Result},
     jam::{
-        Authorization, Service, Signer, Work, outcome,
+        Authorization, Service, Signer, Work,
         tracker::{Submission, Tracker},
     },
     key,
@@ -105,15 +105,20 @@ impl RollupHandle {
         let rollup = match service.finalized().await?.account(&id).await? {
             Some(Account::Registered(rollup)) => rollup,
             account => {
-                let balance = account.map_or(0, |account| account.balance());
                 let wanted = storage_deposit::registration(self.config.to_bytes().len()).saturating_add(spare);
-                if balance < wanted {
+                let due = |account: Option<&Account>| match account {
+                    None => wanted,
+                    Some(Account::Pending { balance }) => wanted.saturating_sub(*balance),
+                    // An earlier run's package has arrived meanwhile.
+                    Some(Account::Registered(_)) => 0,
+                };
+                if due(account.as_ref()) > 0 {
                     self.check_checkpoint(head).await?;
-                    service.fund(&id, wanted - balance).await?;
+                    service.top_up(&id, due).await?;
                 }
                 // The head may have moved back while the payment was in flight.
                 self.check_checkpoint(head).await?;
-                self.perform(Action::Register).await?
+                self.perform(Action::Register, |_| true).await.context("registering the rollup")?
             }
         };
         service.set_rollup_of_chain(self.config.chain_id, &id);
@@ -144,13 +149,22 @@ impl RollupHandle {
         Ok(())
     }
 
-    /// Sends an action that needs no data, waits until it is final, and gives the rollup after it.
-    pub(super) async fn perform(&self, action: Action) -> Result<Rollup> {
-        let report = Tracker::new(self.service.jam.clone()).submit_and_wait(self.action(action)?).await?;
-        if let Outcome::Refused(fault) = outcome(&report)? {
-            bail!("the service refused the package: {fault}");
-        }
+    /// Sends an action that needs no data, and gives the rollup once it is registered and `is_done` in final state.
+    pub(super) async fn perform(&self, action: Action, is_done: impl Fn(&Rollup) -> bool) -> Result<Rollup> {
+        let (id, mut tracker) = (self.id(), Tracker::new(self.service.jam.clone()));
+        let has_effect =
+            async |at, _: &_| Ok(self.service.at(at).registered(&id).await?.is_some_and(|it| is_done(&it)));
+        tracker.submit_until(&self.action(action)?, has_effect).await?;
         self.read().await
+    }
+
+    /// Pays `amount` if the rollup's free balance is below `needed`.
+    pub(crate) async fn top_up(&self, needed: u64, amount: u64) -> Result<()> {
+        let due = |account: Option<&Account>| match account {
+            Some(Account::Registered(rollup)) if rollup.closing.is_none() && rollup.free() < needed => amount,
+            _ => 0,
+        };
+        self.service.top_up(&self.id(), due).await
     }
 
     /// The submission of an action that needs no data.

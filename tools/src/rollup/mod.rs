@@ -17,4 +17,4 @@ pub use names::{AvailabilityName, ModeName};
 pub use options::RollupOptions;
 pub use range::Span;
 pub(crate) use range::{first_block, last_block};
-pub(crate) use status::{RollupStatus, available_block};
+pub(crate) use status::{OPERATOR_NOTE, RollupStatus, available_block};

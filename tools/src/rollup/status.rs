@@ -17,6 +17,10 @@ use crate::{
     text::{Hex, grouped},
 };
 
+/// Shown with every operator. A configuration holds only the authorizer's hash, which an address is not enough to check.
+pub(crate) const OPERATOR_NOTE: &str =
+    "the operator is only the registrant's claim, unless the authorizer is jam-rollup's with that operator's key";
+
 /// A rollup as `status` shows it.
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -39,6 +43,7 @@ struct Registered {
     availability: AvailabilityName,
     window: u32,
     operator: Hex<[u8; 20]>,
+    operator_note: &'static str,
     authorizer: Hex,
     checkpoint: BlockId,
     // The JSON has the RFC's letters.
@@ -86,6 +91,7 @@ impl Registered {
             availability: config.availability.into(),
             window: config.window,
             operator: Hex(config.operator),
+            operator_note: OPERATOR_NOTE,
             authorizer: Hex(config.authorizer),
             checkpoint: config.checkpoint,
             oldest: rollup.oldest,

@@ -12,6 +12,8 @@ use crate::{
 
 /// How often in a row the same blocks are sent again before giving up.
 const MAX_RESENDS: usize = 5;
+/// How often in a row supplying data may fail.
+const MAX_SUPPLY_FAILURES: usize = 10;
 
 /// Shows a run's progress.
 pub trait Reporter {
@@ -29,11 +31,12 @@ pub(super) struct Recorder<'a> {
     reporter: &'a mut dyn Reporter,
     export: Option<Export<'a>>,
     resends: usize,
+    supply_failures: usize,
 }
 
 impl<'a> Recorder<'a> {
     pub(super) fn new(verdict: &'a mut Verdict, reporter: &'a mut dyn Reporter, export: Option<Export<'a>>) -> Self {
-        Self { verdict, reporter, export, resends: 0 }
+        Self { verdict, reporter, export, resends: 0, supply_failures: 0 }
     }
 }
 
@@ -44,7 +47,7 @@ impl Observer for Recorder<'_> {
         self.reporter.event(event);
         match event {
             Event::Package(package) => {
-                self.resends = 0;
+                (self.resends, self.supply_failures) = (0, 0);
                 self.export.iter().try_for_each(|export| export.write(package))?;
             }
             Event::Resend { from, reason } if self.resends == MAX_RESENDS => {
@@ -53,6 +56,11 @@ impl Observer for Recorder<'_> {
                 return Err(Failure::new(ErrorKind::NotAccumulated, message).at(*from));
             }
             Event::Resend { .. } => self.resends += 1,
+            Event::Unsupplied { block, reason } if self.supply_failures == MAX_SUPPLY_FAILURES => {
+                let message = format!("{} could not be supplied: {reason}", Event::data_of(*block));
+                return Err(Failure { block: *block, kind: ErrorKind::Backlog, message });
+            }
+            Event::Unsupplied { .. } => self.supply_failures += 1,
             Event::Slot { .. } => {}
         }
         Ok(())

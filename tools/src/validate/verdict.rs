@@ -28,7 +28,7 @@ pub struct Verdict {
     pub accounts: u64,
     pub slots: u64,
     pub evm_gas: u64,
-    pub total_accumulate_gas: u64,
+    pub total_accumulate_gas: TotalGas,
     pub packages: Vec<PackageCost>,
     pub availability: Option<AvailabilityName>,
     pub service: Option<ServiceId>,
@@ -40,6 +40,16 @@ pub struct Verdict {
     pub config: Option<Config>,
     #[serde(skip)]
     pub timeline: Vec<WindowSample>,
+}
+
+/// A sum of gas, which is unknown once a part of it is.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct TotalGas(Option<u64>);
+
+impl Default for TotalGas {
+    fn default() -> Self {
+        Self(Some(0))
+    }
 }
 
 /// The blocks that a run validated, with the hashes of the last.
@@ -84,7 +94,8 @@ impl Verdict {
     pub(super) fn record(&mut self, event: &Event) {
         match event {
             Event::Slot { slot, rollup, accumulate_gas } => {
-                self.total_accumulate_gas += accumulate_gas;
+                let TotalGas(total) = &mut self.total_accumulate_gas;
+                *total = total.zip(*accumulate_gas).map(|(total, gas)| total.saturating_add(gas));
                 self.timeline.extend(rollup.as_ref().map(|it| WindowSample {
                     slot: *slot,
                     oldest: it.oldest,
@@ -98,7 +109,7 @@ impl Verdict {
                 self.slots += u64::from(package.slots);
                 self.evm_gas = self.evm_gas.saturating_add(package.evm_gas);
             }
-            Event::Resend { .. } => {}
+            Event::Resend { .. } | Event::Unsupplied { .. } => {}
         }
     }
 
@@ -124,7 +135,7 @@ impl Verdict {
             count(self.packages.len() as u64, "package"),
             grouped(bytes),
             grouped(refine_gas),
-            grouped(self.total_accumulate_gas),
+            self.total_accumulate_gas.0.map_or("unknown".into(), grouped),
         )
     }
 }

@@ -1,17 +1,20 @@
-//! Submits work packages, polls their status, and resends those that are lost. It knows nothing of their contents.
+//! Submits work packages, and tells when they can no longer take effect. It knows nothing of their contents.
+//!
+//! Only the sender can tell that a package succeeded, by the change that it expects in final state. A package's status
+//! and report are hints: a node may lack them, and a report that is ready may never be accumulated.
 
 use std::{collections::HashMap, sync::Arc};
 
 use bytes::Bytes;
 use jam_codec::Encode;
-use jam_std_common::{BlockDesc, NodeError, NodeExt, WorkPackageStatus, WorkReport, hash_raw};
-use jam_types::{CoreIndex, RefineContext, WorkItem, WorkPackage, WorkPackageHash};
+use jam_std_common::{BlockDesc, NodeExt, WorkPackageStatus, WorkReport, hash_raw};
+use jam_types::{CoreIndex, RefineContext, Slot, WorkItem, WorkPackage, WorkPackageHash, WorkReportHash};
 
-use super::{Jam, package::Authorization};
-use crate::failure::{Context, Result, bail};
+use super::{Jam, expiry::Expiry, package::Authorization};
+use crate::failure::{Context, Failure, Result, bail};
 
-/// How often a package is sent, unless its submission says otherwise.
-const ATTEMPTS: usize = 4;
+/// How often [`Tracker::submit_until`] sends a package that is lost.
+pub(super) const ATTEMPTS: usize = 4;
 
 /// A package without its context, which each attempt gets anew.
 #[derive(Clone, Debug)]
@@ -22,52 +25,57 @@ pub(crate) struct Submission {
     pub(crate) extrinsics: Vec<Bytes>,
     /// A package that JAM must accumulate first.
     pub(crate) after: Option<PackageId>,
-    /// How often to send it. Use 1 if its contents depend on the lookup anchor, so that it must be built again.
-    pub(crate) attempts: usize,
+    /// Whether it would do harm if accumulated twice. Then no error or status is taken as proof that it is lost.
+    pub(crate) moves_money: bool,
 }
 
 impl Submission {
     pub(crate) fn new(core: CoreIndex, authorization: Authorization, item: WorkItem, extrinsics: Vec<Bytes>) -> Self {
-        Self { core, authorization, item, extrinsics, after: None, attempts: ATTEMPTS }
+        Self { core, authorization, item, extrinsics, after: None, moves_money: false }
     }
 }
 
-/// Names a submission. Unlike a package's hash, it stays the same from one attempt to the next.
+/// Names a package that is tracked.
 #[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub(crate) struct PackageId(u64);
 
-/// Where a submission stands. After `Ready` or `Lost` it is no longer tracked.
-#[derive(Debug)]
-pub(crate) enum Status {
-    Pending,
-    Ready(Box<Receipt>),
-    /// Its last attempt was lost, for this reason.
-    Lost(String),
+/// What is known of a package at a final block.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Status {
+    /// The node has said that its report is available.
+    pub(crate) is_ready: bool,
+    /// Why it is not worth waiting for any longer.
+    pub(crate) ended: Option<String>,
 }
 
-/// A package whose report has become available.
+/// A package as it was sent.
 #[derive(Debug)]
 pub(crate) struct Receipt {
     pub(crate) package: Arc<WorkPackage>,
     pub(crate) extrinsics: Vec<Bytes>,
-    pub(crate) report: WorkReport,
-    /// The JAM block in which that happened.
-    pub(crate) block: BlockDesc,
+    /// Its report, if the node has one, and the JAM block in which that became available.
+    pub(crate) report: Option<(WorkReport, BlockDesc)>,
 }
 
-/// One sending of a submission.
 #[derive(Debug)]
-struct Attempt {
+struct Sent {
+    submission: Submission,
     package: Arc<WorkPackage>,
     hash: WorkPackageHash,
-    anchor: BlockDesc,
+    anchor_slot: Slot,
+    expiry: Expiry,
+    ready: Option<(WorkReportHash, BlockDesc)>,
+    /// The node's error at the submission, if the package may have gone out all the same.
+    refusal: Option<String>,
+    /// The node's reason, if it has called the package failed.
+    failure: Option<String>,
 }
 
 /// The packages in flight.
 #[derive(Debug)]
 pub(crate) struct Tracker {
     jam: Jam,
-    in_flight: HashMap<PackageId, (Submission, Attempt)>,
+    in_flight: HashMap<PackageId, Sent>,
     submitted: u64,
 }
 
@@ -78,32 +86,80 @@ impl Tracker {
 
     /// Hands a package to its core's guarantors. Refine sees the preimages of the final block `lookup_anchor`.
     pub(crate) async fn submit(&mut self, submission: Submission, lookup_anchor: BlockDesc) -> Result<PackageId> {
-        let attempt = self.send(&submission, lookup_anchor).await?;
-        self.submitted += 1;
-        let id = PackageId(self.submitted);
-        self.in_flight.insert(id, (submission, attempt));
-        Ok(id)
+        let best = self.jam.node.best_block().await?;
+        self.submit_at(submission, best, lookup_anchor).await
     }
 
-    /// The status at a final block. A package that is lost and has attempts left is sent again, and stays pending.
-    pub(crate) async fn poll(&mut self, id: PackageId, finalized: BlockDesc) -> Result<Status> {
-        let (submission, attempt) = self.in_flight.get(&id).context("polled a package that is not tracked")?;
-        let status = match self.status(attempt, finalized).await? {
-            None => return Ok(Status::Pending),
-            Some(Err(_)) if submission.attempts > 1 => {
-                let submission = Submission { attempts: submission.attempts - 1, ..submission.clone() };
-                let attempt = self.send(&submission, finalized).await?;
-                self.in_flight.insert(id, (submission, attempt));
-                return Ok(Status::Pending);
-            }
-            Some(Err(reason)) => Status::Lost(reason),
-            Some(Ok((report, block))) => {
-                let (package, extrinsics) = (attempt.package.clone(), submission.extrinsics.clone());
-                Status::Ready(Box::new(Receipt { package, extrinsics, report, block }))
-            }
+    /// The same, with an anchor that is no later than `best`.
+    pub(super) async fn submit_at(
+        &mut self,
+        submission: Submission,
+        best: BlockDesc,
+        lookup_anchor: BlockDesc,
+    ) -> Result<PackageId> {
+        let node = &self.jam.node;
+        // A network's guarantors may not have seen the newest block yet.
+        let use_parent = self.jam.local().is_none() && best != lookup_anchor;
+        let anchor = if use_parent { node.parent(best.header_hash).await? } else { best };
+        let earlier = submission.after.and_then(|id| self.in_flight.get(&id));
+        let context = RefineContext {
+            anchor: anchor.header_hash,
+            state_root: node.state_root(anchor.header_hash).await?,
+            beefy_root: node.beefy_root(anchor.header_hash).await?,
+            lookup_anchor: lookup_anchor.header_hash,
+            lookup_anchor_slot: lookup_anchor.slot,
+            prerequisites: earlier.map(|earlier| earlier.hash).into_iter().collect(),
         };
-        self.forget(id);
-        Ok(status)
+        let package = submission.authorization.package(context, vec![submission.item.clone()])?;
+        let refusal = match node.submit_work_package(submission.core, &package, &submission.extrinsics).await {
+            Ok(()) => None,
+            Err(error) if submission.moves_money => Some(Failure::from(error).message),
+            Err(error) => return Err(error.into()),
+        };
+        let sent = Sent {
+            submission,
+            hash: hash_raw(&package.encode()).into(),
+            package: Arc::new(package),
+            anchor_slot: anchor.slot,
+            expiry: Expiry::of_package(&self.jam.parameters, anchor.slot),
+            ready: None,
+            refusal,
+            failure: None,
+        };
+        self.submitted += 1;
+        self.in_flight.insert(PackageId(self.submitted), sent);
+        Ok(PackageId(self.submitted))
+    }
+
+    /// The status at a final block. The package stays tracked until it is forgotten.
+    pub(crate) async fn poll(&mut self, id: PackageId, finalized: BlockDesc) -> Result<Status> {
+        let (node, sent) = (&*self.jam.node, self.in_flight.get_mut(&id).context(NOT_TRACKED)?);
+        if sent.ready.is_none() && finalized.slot > sent.anchor_slot {
+            match node.work_package_status(finalized.header_hash, sent.hash, sent.package.context.anchor).await {
+                Ok(WorkPackageStatus::Ready { report_hash, ready_in, .. }) => {
+                    sent.ready = Some((report_hash, ready_in));
+                }
+                Ok(WorkPackageStatus::Failed(reason)) => sent.failure = Some(reason.escape_debug().to_string()),
+                Ok(WorkPackageStatus::Reportable { .. } | WorkPackageStatus::Reported { .. }) | Err(_) => {}
+            }
+        }
+        let has_failed = sent.failure.is_some() && !sent.submission.moves_money;
+        let ended = (has_failed || sent.expiry.has_passed(node, finalized).await).then(|| match sent.ready {
+            Some(_) => "it was reported, but the service did not accept it".into(),
+            None => sent.refusal.clone().or(sent.failure.clone()).unwrap_or("it was not accumulated in time".into()),
+        });
+        Ok(Status { is_ready: sent.ready.is_some(), ended })
+    }
+
+    /// The package, with the report that the last poll found to be ready.
+    pub(crate) async fn receipt(&self, id: PackageId) -> Result<Receipt> {
+        let sent = self.in_flight.get(&id).context(NOT_TRACKED)?;
+        let mut report = None;
+        if let Some((hash, block)) = sent.ready {
+            let found = self.jam.node.work_report(hash).await.ok();
+            report = found.filter(|report| report.package_spec.hash == sent.hash).map(|report| (report, block));
+        }
+        Ok(Receipt { package: sent.package.clone(), extrinsics: sent.submission.extrinsics.clone(), report })
     }
 
     /// Stops tracking a package. JAM may still accumulate it.
@@ -111,64 +167,54 @@ impl Tracker {
         self.in_flight.remove(&id);
     }
 
-    /// Submits a package, and waits until its report is in a final block.
-    pub(crate) async fn submit_and_wait(&mut self, submission: Submission) -> Result<WorkReport> {
-        let Submission { core, attempts, .. } = submission;
-        let id = self.submit(submission, self.jam.node.finalized_block().await?).await?;
+    /// Sends a package until `is_done` holds at a final block. It is sent again only once it is lost.
+    pub(crate) async fn submit_until(
+        &mut self,
+        submission: &Submission,
+        is_done: impl AsyncFn(BlockDesc, &Status) -> Result<bool>,
+    ) -> Result<()> {
+        let mut reason = String::new();
+        for _ in 0..ATTEMPTS {
+            let id = self.submit(submission.clone(), self.jam.node.finalized_block().await?).await?;
+            match self.wait(id, &is_done).await? {
+                Ok(()) => return Ok(()),
+                Err(Lost(cause)) => reason = cause,
+            }
+        }
+        bail!(JamNode, "a package was lost {ATTEMPTS} times on core {}: {reason}", submission.core)
+    }
+
+    /// Waits until `is_done` holds at a final block, or the package is lost. It is an error if sending it again would
+    /// be no use: the node refused it, or it was reported and changed nothing.
+    pub(super) async fn wait(
+        &mut self,
+        id: PackageId,
+        is_done: impl AsyncFn(BlockDesc, &Status) -> Result<bool>,
+    ) -> Result<Result<(), Lost>> {
         loop {
             self.jam.next_block().await?;
-            match self.poll(id, self.jam.node.finalized_block().await?).await? {
-                Status::Pending => {}
-                Status::Ready(receipt) => return Ok(receipt.report),
-                Status::Lost(reason) => bail!(JamNode, "a package was lost {attempts} times on core {core}: {reason}"),
-            }
+            let finalized = self.jam.node.finalized_block().await?;
+            let status = self.poll(id, finalized).await?;
+            let outcome = match status.ended.clone() {
+                _ if is_done(finalized, &status).await? => Ok(()),
+                None => continue,
+                Some(reason) => Err(Lost(reason)),
+            };
+            let is_refused = self.in_flight.remove(&id).is_some_and(|sent| sent.refusal.is_some());
+            return match outcome {
+                Err(Lost(_)) if status.is_ready => bail!(NotAccumulated, "the package was reported, but had no effect"),
+                Err(Lost(reason)) if is_refused => bail!(JamNode, "{reason}"),
+                outcome => Ok(outcome),
+            };
         }
-    }
-
-    async fn send(&self, submission: &Submission, lookup_anchor: BlockDesc) -> Result<Attempt> {
-        let node = &self.jam.node;
-        let best = node.best_block().await?;
-        // A network's guarantors may not have seen the newest block yet.
-        let use_parent = self.jam.local().is_none() && best != lookup_anchor;
-        let anchor = if use_parent { node.parent(best.header_hash).await? } else { best };
-        let mut context = RefineContext {
-            anchor: anchor.header_hash,
-            state_root: node.state_root(anchor.header_hash).await?,
-            beefy_root: node.beefy_root(anchor.header_hash).await?,
-            lookup_anchor: lookup_anchor.header_hash,
-            lookup_anchor_slot: lookup_anchor.slot,
-            prerequisites: Default::default(),
-        };
-        // A package that is already available needs no prerequisite, and may be too old to be one.
-        if let Some((_, earlier)) = submission.after.and_then(|id| self.in_flight.get(&id))
-            && self.status(earlier, node.best_block().await?).await?.is_none()
-        {
-            context.prerequisites.insert(earlier.hash);
-        }
-        let package = submission.authorization.package(context, vec![submission.item.clone()])?;
-        node.submit_work_package(submission.core, &package, &submission.extrinsics).await?;
-        Ok(Attempt { hash: hash_raw(&package.encode()).into(), package: Arc::new(package), anchor })
-    }
-
-    /// `None` while the package is pending. Then its report and the block that made it available, or why it is lost.
-    async fn status(&self, sent: &Attempt, at: BlockDesc) -> Result<Option<Result<(WorkReport, BlockDesc), String>>> {
-        if at.slot <= sent.anchor.slot {
-            return Ok(None);
-        }
-        let node = &self.jam.node;
-        Ok(match node.work_package_status(at.header_hash, sent.hash, sent.anchor.header_hash).await {
-            Ok(WorkPackageStatus::Reportable { .. } | WorkPackageStatus::Reported { .. }) => None,
-            Ok(WorkPackageStatus::Ready { report_hash, ready_in, .. }) => {
-                Some(Ok((node.work_report(report_hash).await?, ready_in)))
-            }
-            Ok(WorkPackageStatus::Failed(reason)) => Some(Err(reason.escape_debug().to_string())),
-            Err(NodeError::BlockUnavailable(hash)) if hash == sent.anchor.header_hash => {
-                Some(Err("its anchor has left the chain".into()))
-            }
-            Err(error) => return Err(error.into()),
-        })
     }
 }
+
+/// A package never took effect, for this reason.
+#[derive(Debug)]
+pub(super) struct Lost(pub(super) String);
+
+const NOT_TRACKED: &str = "the package is not tracked";
 
 #[cfg(test)]
 mod tests;

@@ -1,4 +1,4 @@
-//! The lane that validates blocks: it cuts them into packages, sends those in order, and reads their reports.
+//! The lane that validates blocks: it cuts them into packages, sends those in order, and sees how each ends.
 
 mod parent;
 mod pending;
@@ -19,7 +19,7 @@ use crate::{
     failure::{Failure, Result},
     jam::{
         Work,
-        tracker::{PackageId, Receipt, Status, Submission, Tracker},
+        tracker::{PackageId, Submission, Tracker},
     },
     source::{BlockData, Source},
 };
@@ -102,14 +102,12 @@ impl BlockLane {
     ) -> Result<Vec<Event>> {
         let mut events = Vec::new();
         while let Some((id, package)) = self.in_flight.front() {
-            let retired = match tracker.poll(*id, snapshot.storage.at).await? {
-                Status::Pending => return Ok(events),
-                Status::Lost(reason) => Retired::Resend(reason),
-                Status::Ready(receipt) => {
-                    self.retire(package.clone(), *receipt, snapshot, preimages, &mut events).await?
-                }
+            let (id, package) = (*id, package.clone());
+            let Some(retired) = self.retire(id, package, snapshot, tracker, preimages, &mut events).await? else {
+                return Ok(events);
             };
             self.in_flight.pop_front();
+            tracker.forget(id);
             match retired {
                 Retired::Validated => continue,
                 Retired::Refused(failure) => self.stop(failure),
@@ -129,36 +127,51 @@ impl BlockLane {
         Ok(events)
     }
 
+    /// How the oldest package has ended, if it has. The rollup's final state decides that.
     async fn retire(
         &mut self,
+        id: PackageId,
         package: PendingPackage,
-        receipt: Receipt,
         snapshot: &Snapshot<'_>,
+        tracker: &mut Tracker,
         preimages: &mut PreimageSupplier,
         events: &mut Vec<Event>,
-    ) -> Result<Retired> {
-        let refined = Refined::read(&package, &receipt.report)?;
-        let valid = refined.hashes.len();
-        let accepted = refined.accepted(package.first, snapshot).await?;
+    ) -> Result<Option<Retired>> {
+        let status = tracker.poll(id, snapshot.storage.at).await?;
+        let has_advanced = snapshot.next_block() > package.first;
+        if !has_advanced && !status.is_ready && status.ended.is_none() {
+            return Ok(None);
+        }
+        let receipt = tracker.receipt(id).await?;
+        let report = receipt.report.as_ref();
+        let refined = Refined::read(&package, report.map(|(report, _)| report))?;
+        let (valid, accepted) = (refined.hashes.len(), refined.accepted(package.first, snapshot).await?);
         let retired = match (&refined.failure, snapshot.rollup.stall) {
-            (_, Some(stall)) if accepted < valid => Retired::Resend(stall.to_string()),
-            (_, None) if accepted < valid => Retired::Resend("the service did not accept the blocks".into()),
-            (Some(failure), _) => Retired::Refused(failure.clone()),
-            (None, _) => Retired::Validated,
+            (None, _) if accepted == valid => Retired::Validated,
+            (Some(failure), _) if accepted == valid => Retired::Refused(failure.clone()),
+            (_, Some(stall)) => Retired::Resend(stall.to_string()),
+            (_, None) if has_advanced => Retired::Resend("the service did not accept the blocks".into()),
+            // A report that is ready may still be waiting to be accumulated.
+            (_, None) => return Ok(status.ended.map(Retired::Resend)),
         };
         if accepted == 0 && valid > 0 {
-            return Ok(retired);
+            return Ok(Some(retired));
         }
         for ((number, block), hash) in (package.first..).zip(&package.blocks).zip(&refined.hashes).take(accepted) {
             preimages.add_block(number, block.preimages.clone());
             snapshot.handle.service.remember_hash(&snapshot.id, number, hash);
         }
         package.code.iter().for_each(|entry| preimages.add_code(entry.clone()));
-        let root = receipt.report.package_spec.exports_root;
-        self.exported = (valid > 0).then(|| ExportedHeader { number: package.first + valid as u64 - 1, root });
-        let activity = snapshot.handle.service.at(receipt.block).activity().await.unwrap_or_default();
-        events.push(Event::Package(Box::new(package.accumulated(receipt, refined, accepted, &activity))));
-        Ok(retired)
+        self.exported = report.filter(|_| valid > 0).map(|(report, _)| ExportedHeader {
+            number: package.first + valid as u64 - 1,
+            root: report.package_spec.exports_root,
+        });
+        let activity = match report {
+            Some((_, block)) => snapshot.handle.service.at(*block).activity().await,
+            None => None,
+        };
+        events.push(Event::Package(Box::new(package.accumulated(receipt, refined, accepted, activity))));
+        Ok(Some(retired))
     }
 
     /// Sends up to one package to each core.
@@ -175,10 +188,10 @@ impl BlockLane {
             if !self.settings.top_up {
                 return Ok(());
             }
-            snapshot.handle.service.fund(&snapshot.id, needed).await?;
+            snapshot.handle.top_up(needed, needed).await?;
         }
         let tip = match self.in_flight.back() {
-            Some((_, package)) if package.faulty => return Ok(()),
+            Some((_, package)) if package.trial.is_faulty() => return Ok(()),
             Some((_, package)) => package.tip.clone(),
             None => parent::validated_tip(snapshot).await?,
         };
@@ -206,7 +219,7 @@ impl BlockLane {
                 }
             };
             // The next package was planned to follow all of this one's blocks.
-            let is_last = draft.faulty || draft.blocks() < planned;
+            let is_last = draft.trial.is_faulty() || draft.blocks() < planned;
             self.admit_code(&mut draft, snapshot, preimages);
             if self.settings.top_up {
                 self.top_up(draft.storage_deposit, snapshot).await?;
@@ -277,16 +290,17 @@ impl BlockLane {
         snapshot: &Snapshot<'_>,
         tracker: &mut Tracker,
     ) -> Result<()> {
-        let after = self.in_flight.back().map(|(id, _)| *id);
-        let mut import = None;
-        if after.is_none()
-            && let Some(on_chain) = parent::on_chain(snapshot, self.exported).await?
-        {
+        let (mut after, mut import) = (None, None);
+        if let Some((earlier, _)) = self.in_flight.back() {
+            // A package that is accumulated needs no prerequisite, and may be too old to be one.
+            let service = &snapshot.handle.service;
+            let best = service.at(service.jam.node.best_block().await?).rollup(&snapshot.id).await?;
+            after = (best.validated.number < parent.number).then_some(*earlier);
+        } else if let Some(on_chain) = parent::on_chain(snapshot, self.exported).await? {
             (draft.range.parent, import) = on_chain;
         }
         let submission = snapshot.handle.submission(core, Work { import, ..draft.work(&self.builder.config) })?;
-        // The draft relies on what the lookup anchor holds, so after a loss it is built again.
-        let id = tracker.submit(Submission { after, attempts: 1, ..submission }, snapshot.storage.at).await?;
+        let id = tracker.submit(Submission { after, ..submission }, snapshot.storage.at).await?;
         let blocks = self.queue.take(draft.blocks(), draft.load);
         self.in_flight.push_back((id, PendingPackage::new(draft, parent, &blocks)));
         Ok(())
@@ -295,10 +309,6 @@ impl BlockLane {
     /// Makes the free balance cover a storage deposit, beside those of the packages in flight.
     async fn top_up(&self, deposit: u64, snapshot: &Snapshot<'_>) -> Result<()> {
         let needed = deposit + self.in_flight.iter().map(|(_, package)| package.storage_deposit).sum::<u64>();
-        // An earlier top-up in this step has changed the balance since the snapshot.
-        if snapshot.handle.read().await?.free() < needed {
-            snapshot.handle.service.fund(&snapshot.id, needed.saturating_mul(TOP_UP_FACTOR)).await?;
-        }
-        Ok(())
+        snapshot.handle.top_up(needed, needed.saturating_mul(TOP_UP_FACTOR)).await
     }
 }

@@ -1,15 +1,16 @@
-//! A package of blocks that is in flight, and what its report says of them.
+//! A package of blocks that is in flight, and what refine made of them.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
+use jam_codec::Encode;
 use jam_rollup_eth::Header;
-use jam_rollup_service::{Hash, wire::Outcome};
+use jam_rollup_service::{Hash, jam::SEGMENT_LEN, wire::Outcome};
 use jam_std_common::{ServiceActivityRecord, WorkReport};
 
 use crate::{
-    builder::{CacheEntry, Draft, Tip, storage_deposit_for},
-    failure::{ErrorKind, Failure, Result, bail},
+    builder::{CacheEntry, Draft, Tip, Trial, storage_deposit_for},
+    failure::{Context, ErrorKind, Failure, Result, bail},
     jam::{outcome, tracker::Receipt},
     operator::{AccumulatedPackage, PackageCost, snapshot::Snapshot},
     source::RollupBlock,
@@ -27,8 +28,7 @@ pub(super) struct PendingPackage {
     /// The block that the next package follows.
     pub(super) tip: Tip,
     pub(super) storage_deposit: u64,
-    /// Whether refine will stop at a fault, so that no package can follow it.
-    pub(super) faulty: bool,
+    pub(super) trial: Trial,
 }
 
 #[derive(Clone, Debug)]
@@ -63,26 +63,31 @@ impl PendingPackage {
             code: draft.new_code,
             tip: blocks.last().map_or(parent, |block| Tip::of(block)),
             storage_deposit: draft.storage_deposit,
-            faulty: draft.faulty,
+            trial: draft.trial,
         }
     }
 
     /// Its summary, once the first `accepted` of its blocks are validated.
     pub(super) fn accumulated(
         self,
-        Receipt { package, extrinsics, report, .. }: Receipt,
+        Receipt { package, extrinsics, report }: Receipt,
         Refined { mut hashes, accounts, slots, .. }: Refined,
         accepted: usize,
-        activity: &ServiceActivityRecord,
+        activity: Option<ServiceActivityRecord>,
     ) -> AccumulatedPackage {
         hashes.truncate(accepted);
-        let cost = PackageCost {
-            first: self.first,
-            last: self.last,
-            bundle_bytes: report.package_spec.len,
-            refine_gas: report.results.iter().map(|digest| digest.refine_load.gas_used).sum(),
-            accumulate_gas: (activity.accumulate_count == 1).then_some(activity.accumulate_gas_used),
+        let (bundle_bytes, refine_gas) = match report {
+            Some((report, _)) => {
+                (report.package_spec.len, report.results.iter().map(|digest| digest.refine_load.gas_used).sum())
+            }
+            None => {
+                let imports = package.import_count() as usize * SEGMENT_LEN;
+                let bytes = package.encoded_size() + extrinsics.iter().map(Bytes::len).sum::<usize>() + imports;
+                (bytes as u32, self.trial.gas)
+            }
         };
+        let accumulate_gas = activity.filter(|it| it.accumulate_count == 1).map(|it| it.accumulate_gas_used);
+        let cost = PackageCost { first: self.first, last: self.last, bundle_bytes, refine_gas, accumulate_gas };
         let blocks = &self.blocks;
         AccumulatedPackage {
             cost,
@@ -103,10 +108,12 @@ impl PendingPackage {
 }
 
 impl Refined {
-    pub(super) fn read(package: &PendingPackage, report: &WorkReport) -> Result<Self> {
+    /// From the package's report, or else from the run of the same blob that sized the package.
+    pub(super) fn read(package: &PendingPackage, report: Option<&WorkReport>) -> Result<Self> {
         let PendingPackage { first, last, .. } = *package;
         let refused = |fault, index| Failure::refused(&fault, package.origin(index), first + index as u64);
-        let failure = match outcome(report) {
+        let outcome = report.map_or_else(|| package.trial.outcome.clone().context("refine failed: Panic"), outcome);
+        let failure = match outcome {
             Ok(Outcome::Validated(validated)) => {
                 return Ok(Self {
                     hashes: validated.blocks.iter().map(|block| block.hash).collect(),
@@ -155,7 +162,7 @@ mod tests {
             new_code: Vec::new(),
             storage_deposit: 0,
             load: 1.0,
-            faulty: false,
+            trial: Trial::default(),
         };
         let package = PendingPackage::new(draft, Tip { number: 7, hash: [7; 32], header: None }, &[]);
         assert_eq!((package.tip.number, package.tip.hash, package.origin(0)), (7, [7; 32], ""));
