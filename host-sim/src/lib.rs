@@ -17,8 +17,8 @@ mod store;
 
 pub use accumulate::ServiceRun;
 pub use chain::{
-    Audit, BlockSummary, Capture, CaptureKind, Dispute, NewService, Offence, Simulator, View, YieldLogs, YieldProof,
-    audit_export,
+    Audit, BlockSummary, Capture, CaptureKind, Dispute, NewService, Offence, Simulator, TraceFolder, View, YieldLogs,
+    YieldProof, audit_export,
 };
 pub use config::Config;
 pub use error::{DisputeError, Error, PackageError, PreimageError, ReportError, Result, StoreError};

@@ -1,4 +1,5 @@
-//! Administration of a local chain. Changes to state count as part of the best block.
+//! Administration of a local chain. Changes to state count as part of the best block, so a chain that writes traces
+//! refuses them.
 
 use std::sync::Arc;
 
@@ -33,6 +34,7 @@ pub struct NewService {
 impl Simulator {
     /// Creates a service whose code is available at once.
     pub fn create_service(&mut self, service: NewService) -> Result<ServiceId> {
+        self.refuse_if_traced("create a service outside a block")?;
         let NewService { id: wanted, code, balance, min_item_gas, min_memo_gas } = service;
         let mut id = wanted.unwrap_or(1);
         while self.store.account(id)?.is_some() {
@@ -77,6 +79,7 @@ impl Simulator {
     }
 
     fn change_account(&mut self, id: ServiceId, change: impl FnOnce(&mut Service)) -> Result<()> {
+        self.refuse_if_traced("change a service outside a block")?;
         let mut account = self.store.account(id)?.ok_or(Error::UnknownService(id))?;
         change(&mut account);
         self.store.save(account_key(id), account)
@@ -90,7 +93,7 @@ impl Simulator {
         if cores.iter().any(|&core| core >= p.core_count.into()) {
             return Err(ReportError::BadCoreIndex.into());
         }
-        let state = &mut self.snapshot.state;
+        let (is_traced, state) = (self.tracer.is_some(), &mut self.snapshot.state);
         for core in cores {
             let mut authorizers = vec![authorizer];
             for &queued in state.queues.0[core].iter().filter(|queued| **queued != AuthorizerHash::zero()) {
@@ -99,7 +102,11 @@ impl Simulator {
                 }
             }
             let repeat = |length: u16| Arc::new(authorizers.iter().copied().cycle().take(length.into()).collect());
-            (state.queues.0[core], state.pools.0[core]) = (repeat(p.auth_queue_len), repeat(p.auth_window));
+            let (queue, pool) = (repeat(p.auth_queue_len), repeat(p.auth_window));
+            if is_traced && (queue != state.queues.0[core] || pool != state.pools.0[core]) {
+                return Err(Error::Traced("change a core's authorizers outside a block"));
+            }
+            (state.queues.0[core], state.pools.0[core]) = (queue, pool);
         }
         Ok(())
     }
@@ -116,6 +123,7 @@ impl Simulator {
 
     /// Adds a transfer to the next block's accumulation, without debiting its source.
     pub fn inject_transfer(&mut self, transfer: TransferRecord) -> Result<()> {
+        self.refuse_if_traced("take a transfer from outside its blocks")?;
         let receiver = self.store.account(transfer.destination)?.ok_or(Error::UnknownService(transfer.destination))?;
         if transfer.gas_limit < receiver.min_memo_gas {
             return Err(Error::malformed("transfer", "it has less gas than its receiver requires"));

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     Error, Result, ServiceRun,
     accumulate::Environment,
-    format::accumulate_case,
+    format::{Extrinsic, accumulate_case},
     stf::{Applied, Consensus, Transition, history},
     store::{Expiry, Read, Space, Store},
 };
@@ -23,7 +23,7 @@ use crate::{
 pub struct BlockSummary {
     /// The block.
     pub block: BlockDesc,
-    /// Its author. Enabled validators author in round-robin order.
+    /// Its author. Enabled validators author in round-robin order, unless the chain writes traces.
     pub author: ValIndex,
     /// The packages whose reports it carries.
     pub reported: Vec<WorkPackageHash>,
@@ -77,7 +77,7 @@ impl Simulator {
         Ok(summary)
     }
 
-    /// Changes only `store` and `pending`, which the caller restores after an error.
+    /// Before an error it changes only `store` and `pending`, which the caller restores.
     fn build(&mut self, slot: Slot) -> Result<(Block, Snapshot, BlockSummary)> {
         let parameters = self.config.parameters;
         let env = Environment { parameters: &parameters, backend: self.config.backend, observe: self.observe, slot };
@@ -86,8 +86,10 @@ impl Simulator {
 
         let resolution = self.resolve_disputes(&mut disabling, slot);
         let assured = state.assigned.iter().filter(|(_, (r, _))| !self.pending.withheld.contains(&r.package_hash()));
-        let assurances = assured.map(|(&core, _)| (core, parameters.val_count)).collect();
-        let consensus = self.consensus(slot);
+        let assurances: BTreeMap<_, _> = assured.map(|(&core, _)| (core, parameters.val_count)).collect();
+        let tracer = self.tracer.as_ref();
+        let unsealed = tracer.map(|it| it.keys.begin(&parameters, &state, &it.head.safrole, slot)).transpose()?;
+        let consensus = unsealed.as_ref().map_or_else(|| self.consensus(slot), |block| block.safrole.consensus());
         let transition = Transition::begin(env, state, parent_root, consensus, &resolution.judgments, &assurances)?;
         let Selection { chosen, waiting, mut failed } = self.select_reports(&transition.report_checker(&self.store))?;
         let (included, guarantees): (Vec<_>, Vec<_>) = chosen.into_iter().unzip();
@@ -96,8 +98,14 @@ impl Simulator {
         self.pending.reports = waiting;
 
         let report_hashes: Vec<_> = guarantees.iter().map(|guarantee| guarantee.report.hash()).collect();
-        let contents = (&report_hashes, preimages.iter().map(Preimage::as_light).collect::<Vec<_>>(), &transfers);
-        let hash = HeaderHash(hash_encoded(&(parent.header_hash, slot, contents)));
+        let sealed = self.tracer.as_ref().zip(unsealed).map(|(tracer, block)| {
+            let body = Extrinsic { preimages: preimages.clone(), guarantees: guarantees.clone(), ..Default::default() };
+            tracer.keys.seal(&parameters, block, self.head(), body, assurances.keys().copied())
+        });
+        let hash = sealed.as_ref().map(|block| block.header.hash()).unwrap_or_else(|| {
+            let contents = (&report_hashes, preimages.iter().map(Preimage::as_light).collect::<Vec<_>>(), &transfers);
+            HeaderHash(hash_encoded(&(parent.header_hash, slot, contents)))
+        });
         let case =
             self.captures.is_some().then(|| accumulate_case(&transition, &self.best(), &transfers)).transpose()?;
         let available = transition.available.clone();
@@ -105,9 +113,14 @@ impl Simulator {
         failed.extend(late.map(|package| (package, "it did not become available in time".into())));
         failed.extend(resolution.reverted);
 
-        let Applied { mut state, accumulated, output_root, activity } =
-            transition.finish(&mut self.store, hash, &guarantees, &preimages, transfers.clone())?;
-        let state_root = hash_encoded(&(parent_root, hash, output_root)).into();
+        let applied = transition.finish(&mut self.store, hash, &guarantees, &preimages, transfers.clone())?;
+        let traced = match (&self.tracer, &sealed) {
+            (Some(tracer), Some(block)) => Some(tracer.state_after(&parameters, block, &applied, &self.store)?),
+            _ => None,
+        };
+        let Applied { mut state, accumulated, output_root, activity, .. } = applied;
+        let stand_in = || hash_encoded(&(parent_root, hash, output_root)).into();
+        let state_root = traced.as_ref().map_or_else(stand_in, |after| after.raw.root);
         history::set_parent_state_root(&mut state, state_root);
         // The Gray Paper bans an offender's key permanently, so a validator that is enabled again gets a new key.
         for validator in resolution.enabled.into_iter().chain(disabling.expire(slot)) {
@@ -149,14 +162,19 @@ impl Simulator {
         block.record_as_ancestor(&parameters, &mut self.store)?;
         self.store.expire(Expiry::Slot(slot))?;
         self.store.expire(Expiry::Height(height))?;
+        // Nothing can fail after this, so no file is written for a block that is then dropped.
+        if let (Some(tracer), Some(block), Some(after)) = (&mut self.tracer, &sealed, traced) {
+            tracer.append(block, after)?;
+        }
         if let (Some(captures), Some(case), false) = (&mut self.captures, case, accumulated.packages.is_empty()) {
             let (packages, json) = (accumulated.packages.clone(), case.with_outcome(output_root, &accumulated));
             captures.push(Capture { kind: CaptureKind::Accumulate, packages, json });
         }
 
+        let in_turn = || disabling.next_enabled((slot % Slot::from(parameters.val_count)) as ValIndex, &parameters);
         let summary = BlockSummary {
             block: block.desc(),
-            author: disabling.next_enabled((slot % Slot::from(parameters.val_count)) as ValIndex, &parameters),
+            author: sealed.map_or_else(in_turn, |block| block.header.author),
             reported: guarantees.iter().map(|guarantee| guarantee.report.package_hash()).collect(),
             accumulated: accumulated.packages,
             failed,

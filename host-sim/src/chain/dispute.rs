@@ -55,6 +55,7 @@ impl Simulator {
 
     /// Has `validator` vote against a stored report that is valid. The next block settles the dispute.
     pub fn raise_false_alarm(&mut self, report: WorkReportHash, validator: ValIndex) -> Result<()> {
+        self.refuse_if_traced("have disputes")?;
         if validator >= self.parameters().val_count || self.snapshot.disabling.is_disabled(validator) {
             return Err(Error::Disabled(validator));
         }

@@ -43,18 +43,7 @@ impl Simulator {
         let state_root = hash_raw(&hash).into();
         history::append(p, &mut state, hash.into(), Default::default(), Default::default());
         history::set_parent_state_root(&mut state, state_root);
-        let genesis = Block {
-            height: 0,
-            hash: hash.into(),
-            slot: state.slot,
-            parent: None,
-            state_root,
-            beefy_root: state.mmr.root(),
-            activity: Default::default(),
-            transfers: Vec::new(),
-            undo: Default::default(),
-            snapshot: None,
-        };
+        let genesis = Block::genesis(0, hash.into(), state_root, &state);
         genesis.record_as_ancestor(p, &mut store)?;
         store.undo.clear();
         Ok(Self::assemble(config, store, Snapshot { state, disabling: Disabling::default() }, vec![genesis]))
@@ -73,6 +62,7 @@ impl Simulator {
             observe: Default::default(),
             tampering: None,
             captures: None,
+            tracer: None,
         }
     }
 }

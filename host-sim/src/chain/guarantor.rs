@@ -175,6 +175,9 @@ impl Simulator {
     }
 
     pub(crate) fn enqueue(&mut self, Prepared { mut case, exports, mut report }: Prepared) -> Result<Arc<WorkReport>> {
+        if self.tracer.is_some() && self.tampering.take().is_some() {
+            return Err(Error::Traced("have disputes"));
+        }
         let (package, state) = (report.package_hash(), &self.snapshot.state);
         let slot = state.slot.saturating_add(1);
         ReportChecker { parameters: self.parameters(), state, store: &self.store, slot }.check_content(&report)?;

@@ -10,7 +10,10 @@ mod genesis;
 mod guarantor;
 mod pending;
 mod persistence;
+mod sealing;
 mod selection;
+mod trace_folder;
+mod tracer;
 mod view;
 mod yields;
 
@@ -28,10 +31,11 @@ pub use audit::{Audit, audit_export};
 pub use author::BlockSummary;
 pub use disabling::Offence;
 pub use dispute::Dispute;
+pub use trace_folder::TraceFolder;
 pub use view::View;
 pub use yields::{YieldLogs, YieldProof};
 
-use self::{archive::Archive, disabling::Disabling, pending::Pending};
+use self::{archive::Archive, disabling::Disabling, pending::Pending, tracer::Tracer};
 use crate::{
     Config, Observe,
     state::State,
@@ -58,6 +62,8 @@ pub struct Simulator {
     observe: Observe,
     tampering: Option<Tampering>,
     captures: Option<Vec<Capture>>,
+    /// Present if the blocks are real ones.
+    tracer: Option<Tracer>,
 }
 
 /// What a revert restores, besides the store.
@@ -111,6 +117,21 @@ pub enum CaptureKind {
 }
 
 impl Block {
+    fn genesis(height: u32, hash: HeaderHash, state_root: StateRootHash, state: &State) -> Self {
+        Self {
+            height,
+            hash,
+            slot: state.slot,
+            parent: None,
+            state_root,
+            beefy_root: state.mmr.root(),
+            activity: Default::default(),
+            transfers: Vec::new(),
+            undo: Default::default(),
+            snapshot: None,
+        }
+    }
+
     fn desc(&self) -> BlockDesc {
         BlockDesc { header_hash: self.hash, slot: self.slot }
     }

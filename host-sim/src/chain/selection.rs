@@ -70,7 +70,10 @@ impl Simulator {
             let message = Message::Guarantee(report.hash());
             let sign = |&val_index| ValSignature {
                 val_index,
-                signature: development_key(validators, val_index).sign(&message),
+                signature: match &self.tracer {
+                    Some(tracer) => tracer.keys.ed25519(val_index).sign(&message),
+                    None => development_key(validators, val_index).sign(&message),
+                },
             };
             Some(Guarantee { report: report.clone(), slot, signatures: assigned.get(..2)?.iter().map(sign).collect() })
         })

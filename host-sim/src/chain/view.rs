@@ -96,7 +96,8 @@ impl<'a> View<'a> {
         self.record().parent.map(desc)
     }
 
-    /// What a package must name as its anchor's state root. It commits to the chain, but is not a trie root.
+    /// What a package must name as its anchor's state root. It commits to the chain, but is the root of the state
+    /// trie only after [`Simulator::start_traces`].
     pub fn state_root(&self) -> StateRootHash {
         self.record().state_root
     }

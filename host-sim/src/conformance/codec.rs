@@ -12,9 +12,11 @@ use crate::{
 };
 
 fn round_trip<T: Encode + Decode>(reader: &mut Reader<'_>) -> Result<()> {
-    let bytes = reader.rest;
-    let same = reader.read::<T>()?.encode() == bytes;
-    if same { Ok(()) } else { Err(Error::malformed("encoding", "it changes when it is read and written")) }
+    unchanged(reader.rest, reader.read::<T>()?.encode())
+}
+
+fn unchanged(read: &[u8], written: Vec<u8>) -> Result<()> {
+    if read == written { Ok(()) } else { Err(Error::malformed("encoding", "it changes when it is read and written")) }
 }
 
 /// The bytes must be what the JSON encodes to, and the chain's own readers must take exactly those.
@@ -33,8 +35,8 @@ pub(super) fn run(vector: Vector<'_>) -> Result<Verdict, Failure> {
         "guarantees_extrinsic" => (schema::guarantees(), round_trip::<Vec<Guarantee>>),
         "assurances_extrinsic" => (schema::assurances(p), |reader| reader.assurances().map(drop)),
         "disputes_extrinsic" => (schema::disputes(p), |reader| reader.judgments().map(drop)),
-        "header" => (schema::header(p), |reader| reader.header().map(drop)),
-        "extrinsic" => (schema::extrinsic(p), |reader| reader.extrinsic().map(drop)),
+        "header" => (schema::header(p), |reader| unchanged(reader.rest, reader.header()?.encode())),
+        "extrinsic" => (schema::extrinsic(p), |reader| unchanged(reader.rest, reader.extrinsic()?.encode())),
         "block" => (schema::block(p), |reader| reader.header().and_then(|_| reader.extrinsic()).map(drop)),
         _ => return Ok(Verdict::Skipped("its file name is not that of a known type".into())),
     };

@@ -102,7 +102,8 @@ impl Kind {
 }
 
 /// Runs every `.json` and `.bin` file under `paths`, in the order of their names. A vector in a folder named `full`
-/// has the full-size parameters, and any other the tiny ones. An error names a path that cannot be listed.
+/// has the full-size parameters, and any other the tiny ones; a trace has those that its state shows. An error names a
+/// path that cannot be listed.
 pub fn run(paths: &[impl AsRef<Path>], backend: Backend) -> io::Result<Vec<Outcome>> {
     let mut found = Found::default();
     paths.iter().try_for_each(|path| found.add(path.as_ref()))?;

@@ -2,97 +2,96 @@
 
 use std::collections::BTreeSet;
 
-use bytes::Bytes;
-use jam_codec::{Decode, Encode};
-use jam_std_common::{ServiceKey, StorageKey, SystemKey, ValActivityRecord};
+use jam_codec::Decode;
+use jam_std_common::{StorageKey, SystemKey};
 use jam_types::ProtocolParameters;
 
-use super::{
-    Failure, Vector, compare, compare_encoded,
-    trie::{Values, check_root},
-};
+use super::{Failure, Vector, compare, compare_encoded, trie::check_root};
 use crate::{
-    Error, Observe, Result,
+    Backend, Error, Observe, Result,
     accumulate::Environment,
     format::{
         Extrinsic, Header, RawState, Trace,
         schema::{self, HASH, U32, array, list, record},
         shape::Shape,
     },
-    state::{
-        State,
-        accounts::{Accounts, Entry, account_key, state_key},
-    },
-    stf::{Applied, Consensus, Transition},
-    store::{Read, Space, Store},
+    state::{VALIDATOR_BYTES, safrole::Safrole},
+    stf::{self, Transition, validator_statistics::ValidatorStatistics},
+    store::Store,
 };
 
 pub(super) fn run(vector: Vector<'_>) -> Result<(), Failure> {
-    let p = vector.parameters;
-    let shape = match vector.path.file_stem().is_some_and(|stem| stem == "genesis") {
-        true => record! { header: schema::header(p), state: schema::raw_state() },
-        false => record! { pre_state: schema::raw_state(), block: schema::block(p), post_state: schema::raw_state() },
-    };
-    let Trace { step, after } = Trace::decode(p, &vector.encoded(&shape)?)?;
-    if let Some((before, header, extrinsic)) = step {
-        check_root("pre_state.state_root", &before.root, &before.values)?;
-        let found = match import(vector, &before, &header, &extrinsic, &after) {
-            Err(Error::Report(_) | Error::Preimage(_) | Error::Dispute(_)) if after.root == before.root => {
-                before.values
+    let (ref p, Trace { header, step, after }) = read(vector)?;
+    let Some((before, extrinsic)) = step else {
+        check_root("state.state_root", &after.root, &after.values)?;
+        // Only the history commits to a genesis header.
+        return match after.system(p)?.recent.last() {
+            Some(newest) if newest.hash != header.hash() => {
+                Err(Failure("header: its hash is not the newest in the state's history".into()))
             }
-            found => found?,
+            _ => Ok(()),
         };
-        for key in after.values.keys().chain(found.keys()).collect::<BTreeSet<_>>() {
-            let (name, shape) = describe(key, p);
-            match (after.values.get(key), found.get(key), shape) {
-                (Some(expected), Some(found), Some(shape)) => compare_encoded(&name, &shape, expected, found)?,
-                (expected, found, _) => {
-                    let [expected, found] = [expected, found].map(|value| value.map(hex::encode_prefixed).into());
-                    compare(&name, &expected, &found)?;
-                }
+    };
+    check_root("pre_state.state_root", &before.root, &before.values)?;
+    let found = match import(p, vector.backend, &before, &header, &extrinsic) {
+        // A trace says that a block must be refused by leaving the state as it was.
+        Err(Error::Block(_) | Error::Report(_) | Error::Preimage(_) | Error::Dispute(_))
+            if after.root == before.root =>
+        {
+            before.values
+        }
+        found => found?.values,
+    };
+    for key in after.values.keys().chain(found.keys()).collect::<BTreeSet<_>>() {
+        let (expected, found) = (after.values.get(key), found.get(key));
+        if expected == found {
+            continue;
+        }
+        match (expected, found, describe(key, p)) {
+            (Some(expected), Some(found), (name, Some(shape))) => compare_encoded(&name, &shape, expected, found)?,
+            (_, _, (name, _)) => {
+                let [expected, found] = [expected, found].map(|value| value.map(hex::encode_prefixed).into());
+                compare(&name, &expected, &found)?;
             }
         }
     }
     check_root("post_state.state_root", &after.root, &after.values)
 }
 
-/// The state after a block. What Safrole decides, and the validators' statistics, are taken from `after`.
-fn import(vector: Vector<'_>, before: &RawState, header: &Header, xt: &Extrinsic, after: &RawState) -> Result<Values> {
-    use SystemKey::*;
-    let p = vector.parameters;
-    let mut store = Store::default();
+/// A trace's folder can have any name, so its constants are told from the number of validators in its state.
+fn read(vector: Vector<'_>) -> Result<(ProtocolParameters, Trace), Failure> {
+    let is_genesis = vector.path.file_stem().is_some_and(|stem| stem == "genesis");
+    let read = |p: ProtocolParameters| {
+        let shape = match is_genesis {
+            true => record! { header: schema::header(&p), state: schema::raw_state() },
+            false => {
+                record! { pre_state: schema::raw_state(), block: schema::block(&p), post_state: schema::raw_state() }
+            }
+        };
+        let trace = Trace::decode(&p, &vector.encoded(&shape)?)?;
+        if trace.after.get(SystemKey::Validators)?.len() != usize::from(p.val_count) * VALIDATOR_BYTES {
+            return Err(Failure::unreadable("its validators are neither the tiny nor the full number"));
+        }
+        Ok((p, trace))
+    };
+    read(ProtocolParameters::tiny()).or_else(|failure| read(ProtocolParameters::full()).map_err(|_| failure))
+}
+
+/// The state after a block.
+fn import(
+    p: &ProtocolParameters,
+    backend: Backend,
+    before: &RawState,
+    header: &Header,
+    xt: &Extrinsic,
+) -> Result<RawState> {
+    let (state, mut safrole, mut store) = (before.system(p)?, Safrole::read(before, p)?, Store::default());
     before.load_services(&mut store)?;
-    let State { entropy, validators, previous_validators, .. } = after.system(p)?;
-    let consensus = Consensus { entropy, validators, previous_validators };
-    let env = Environment { parameters: p, backend: vector.backend, observe: Observe::default(), slot: header.slot };
-    let Applied { state, accumulated, activity, .. } =
-        Transition::begin(env, before.system(p)?, header.parent_state_root, consensus, &xt.judgments, &xt.assurances)?
-            .finish(&mut store, header.hash, &xt.guarantees, &xt.preimages, Vec::new())?;
-
-    let mut values = Values::new();
-    let mut set = |key: SystemKey, value: Bytes| values.insert(StorageKey::from(key).0, value);
-    for key in [Safrole, Entropy, Validators, PrevValidators] {
-        set(key, after.get(key)?.clone());
-    }
-    for key in
-        [AuthPools, AuthQueues, RecentBlocks, Disputes, Availability, CurrentTime, Privileges, ReadyQueue, Accumulated]
-    {
-        set(key, state.encode_part(key, p).into());
-    }
-    set(Designates, state.staging_validators.unwrap_or(before.get(Designates)?.clone()));
-    set(AccumulationOutput, accumulated.yields.encode().into());
-    let validator_bytes = 2 * usize::from(p.val_count) * ValActivityRecord::default().encoded_size();
-    let validators = after.get(Statistics)?.get(..validator_bytes).unwrap_or_default();
-    set(Statistics, [validators, &activity.encode_cores(p.core_count), &activity.services.encode()].concat().into());
-
-    for id in store.service_ids()? {
-        let key = StorageKey::from(ServiceKey::Info { id });
-        values.extend(store.get(&account_key(id))?.map(|account| (key.0, account)));
-    }
-    for (key, entry) in store.scan(&Space::ServiceData.key(()))? {
-        values.insert(state_key(&key), store.decode::<Entry>(entry)?.value);
-    }
-    Ok(values)
+    stf::header::import(p, (&state, before.root), &mut safrole, header, xt)?;
+    let env = Environment { parameters: p, backend, observe: Observe::default(), slot: header.slot };
+    Transition::begin(env, state, before.root, safrole.consensus(), &xt.judgments, &xt.assurance_counts())?
+        .finish(&mut store, header.hash(), &xt.guarantees, &xt.preimages, Vec::new())?
+        .raw_state(p, &store, (header, xt), &mut safrole, &mut ValidatorStatistics::read(before, p)?)
 }
 
 /// What to call the value of a state key, and its shape if that is known.

@@ -24,6 +24,12 @@ pub enum Error {
     Preimage(PreimageError),
     #[error("the dispute is refused: {0}")]
     Dispute(DisputeError),
+    #[error("the block is refused: {0}")]
+    Block(&'static str),
+    #[error("a chain that writes traces cannot {0}")]
+    Traced(&'static str),
+    #[error("cannot write traces to {}: {cause}", .path.display())]
+    TraceFile { path: PathBuf, cause: io::Error },
     #[error(transparent)]
     Store(#[from] StoreError),
     #[error("PolkaVM failed: {0}")]

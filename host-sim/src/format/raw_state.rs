@@ -1,26 +1,29 @@
 //! JAM's state as keys and values, and the Gray Paper's encoding of its parts.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeSet, sync::Arc};
 
 use bytes::Bytes;
 use jam_codec::{Decode, Encode};
-use jam_std_common::{StorageKey, SystemKey, ed25519::Public};
-use jam_types::{OpaqueValKeyset, ProtocolParameters, StateRootHash};
+use jam_std_common::{ServiceKey, StorageKey, SystemKey};
+use jam_types::{Hash, ProtocolParameters, ServiceId, StateRootHash};
 
-use super::Reader;
+use super::{Reader, encode_array};
 use crate::{
     Error, Result,
     state::{
         Privileges, Ready, State, Validators,
-        accounts::{Entry, account_key, data_key},
+        accounts::{Accounts, Entry, account_key, data_key, state_key},
+        safrole::Safrole,
+        trie::{self, FirstBit, Values},
     },
-    store::Store,
+    stf::{statistics::Activity, validator_statistics::ValidatorStatistics},
+    store::{Read, Space, Store},
 };
 
 #[derive(Clone, Decode)]
 pub(crate) struct RawState {
     pub(crate) root: StateRootHash,
-    pub(crate) values: BTreeMap<[u8; 31], Bytes>,
+    pub(crate) values: Values,
 }
 
 /// The parts of the state that are kept outside the store.
@@ -43,17 +46,53 @@ const PARTS: [SystemKey; 12] = {
 };
 
 impl RawState {
+    /// The state after a block, which had this activity and these yields.
+    pub(crate) fn new(
+        p: &ProtocolParameters,
+        state: &State,
+        store: &Store,
+        (safrole, statistics): (&Safrole, &ValidatorStatistics),
+        (activity, yields): (&Activity, &BTreeSet<(ServiceId, Hash)>),
+    ) -> Result<Self> {
+        let statistics = [statistics.encode(), activity.encode_cores(p.core_count), activity.services.encode()];
+        let of_block = [(SystemKey::Statistics, statistics.concat()), (SystemKey::AccumulationOutput, yields.encode())];
+        let mut values = Values::new();
+        // Safrole's parts come later, and so replace those that `state` does not keep whole.
+        let parts = PARTS.map(|part| (part, state.encode_part(part, p)));
+        for (part, value) in parts.into_iter().chain(safrole.encode_parts()).chain(of_block) {
+            values.insert(StorageKey::from(part).0, value.into());
+        }
+        for id in store.service_ids()? {
+            let key = StorageKey::from(ServiceKey::Info { id });
+            values.extend(store.get(&account_key(id))?.map(|account| (key.0, account)));
+        }
+        for (key, entry) in store.scan(&Space::ServiceData.key(()))? {
+            values.insert(state_key(&key), store.decode::<Entry>(entry)?.value);
+        }
+        Ok(Self { root: trie::root(&values, FirstBit::Highest).into(), values })
+    }
+
     pub(crate) fn get(&self, key: SystemKey) -> Result<&Bytes> {
         let value = self.values.get(&StorageKey::from(key).0);
         value.ok_or_else(|| Error::malformed("state", format_args!("it lacks {key:?}")))
     }
 
+    /// Reads the whole of one part.
+    pub(crate) fn read<T>(
+        &self,
+        p: &ProtocolParameters,
+        part: SystemKey,
+        read: impl FnOnce(&mut Reader<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut reader = Reader::new(p, self.get(part)?);
+        let value = read(&mut reader)?;
+        reader.end().map(|()| value)
+    }
+
     pub(crate) fn system(&self, p: &ProtocolParameters) -> Result<State> {
         let mut state = State::new(p);
         for part in PARTS {
-            let mut reader = Reader::new(p, self.get(part)?);
-            state.read_part(part, &mut reader)?;
-            reader.end()?;
+            self.read(p, part, |reader| state.read_part(part, reader))?;
         }
         Ok(state)
     }
@@ -77,10 +116,7 @@ impl State {
     /// Does nothing for a part that the state does not keep.
     pub(crate) fn read_part(&mut self, part: SystemKey, r: &mut Reader<'_>) -> Result<()> {
         let p = r.parameters;
-        let validators = |r: &mut Reader<'_>| -> Result<_> {
-            let keys = r.array::<OpaqueValKeyset>(p.val_count)?;
-            Ok(Validators::Keys(Arc::new(keys.iter().map(|keys| Public::from(keys.ed25519)).collect())))
-        };
+        let validators = |r: &mut Reader<'_>| r.array(p.val_count).map(|keys| Validators::from(&Arc::new(keys)));
         match part {
             SystemKey::AuthPools => self.pools.0 = r.array(p.core_count)?,
             SystemKey::AuthQueues => {
@@ -114,26 +150,21 @@ impl State {
 
     /// Empty for a part that the state does not keep whole.
     pub(crate) fn encode_part(&self, part: SystemKey, p: &ProtocolParameters) -> Vec<u8> {
-        fn array(items: impl IntoIterator<Item = impl Encode>) -> Vec<u8> {
-            let mut out = Vec::new();
-            items.into_iter().for_each(|item| item.encode_to(&mut out));
-            out
-        }
         match part {
-            SystemKey::AuthPools => array(&self.pools.0),
-            SystemKey::AuthQueues => array(self.queues.0.iter().flat_map(|queue| queue.iter())),
+            SystemKey::AuthPools => encode_array(&self.pools.0),
+            SystemKey::AuthQueues => encode_array(self.queues.0.iter().flat_map(|queue| queue.iter())),
             SystemKey::RecentBlocks => (&self.recent, &self.mmr).encode(),
             SystemKey::Disputes => self.disputes.encode(),
-            SystemKey::Availability => array((0..p.core_count).map(|core| self.assigned.get(&core))),
+            SystemKey::Availability => encode_array((0..p.core_count).map(|core| self.assigned.get(&core))),
             SystemKey::CurrentTime => self.slot.encode(),
             SystemKey::Privileges => {
                 let Privileges { manager, assigners, delegator, registrar, always_accumulate } = &*self.privileges;
-                [manager.encode(), array(assigners), (delegator, registrar, always_accumulate).encode()].concat()
+                [manager.encode(), encode_array(assigners), (delegator, registrar, always_accumulate).encode()].concat()
             }
             SystemKey::ReadyQueue => {
-                array((0..p.epoch_period).map(|i| self.ready.get(&i).map_or(&[][..], |list| list)))
+                encode_array((0..p.epoch_period).map(|i| self.ready.get(&i).map_or(&[][..], |list| list)))
             }
-            SystemKey::Accumulated => array(&self.accumulated),
+            SystemKey::Accumulated => encode_array(&self.accumulated),
             _ => Vec::new(),
         }
     }

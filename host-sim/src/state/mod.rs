@@ -1,6 +1,8 @@
 //! JAM's state. Services live in the store; the rest is small, and cheap to copy for each block.
 
 pub(crate) mod accounts;
+pub(crate) mod safrole;
+pub(crate) mod trie;
 mod validators;
 
 use std::{

@@ -1,24 +1,31 @@
-//! The state transition of one block, without Safrole. The simulator and the conformance vectors both go through it.
+//! The state transition of one block. The simulator and the conformance vectors both go through it. Only real blocks
+//! also go through `safrole` and `validator_statistics`.
 
 pub(crate) mod disputes;
+pub(crate) mod header;
 pub(crate) mod history;
 pub(crate) mod reports;
+pub(crate) mod ring;
+mod safrole;
 pub(crate) mod statistics;
+pub(crate) mod validator_statistics;
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use jam_std_common::{Preimage, WorkReport};
+use jam_std_common::{Preimage, WorkReport, ed25519::Public};
 use jam_types::{AuthorizerHash, CoreIndex, Hash, HeaderHash, ProtocolParameters, Slot, StateRootHash, TransferRecord};
 
 use self::{
     disputes::Judgments,
     reports::{Guarantee, ReportChecker},
     statistics::Activity,
+    validator_statistics::ValidatorStatistics,
 };
 use crate::{
     PreimageError, Result,
     accumulate::{Accumulated, Environment, accumulate},
-    state::{State, Validators, accounts::Accounts},
+    format::{Extrinsic, Header, RawState, Reader},
+    state::{State, Validators, accounts::Accounts, safrole::Safrole},
     store::Store,
 };
 
@@ -44,6 +51,27 @@ pub(crate) struct Applied {
     /// The root of the block's yields.
     pub(crate) output_root: Hash,
     pub(crate) activity: Activity,
+    /// The keys that signed its guarantees.
+    guarantors: Vec<Public>,
+}
+
+impl Applied {
+    /// Finishes a real block: it stages any designated validators, counts the validators' work, and gives the whole
+    /// state. `safrole` has seen the header already.
+    pub(crate) fn raw_state(
+        &self,
+        p: &ProtocolParameters,
+        store: &Store,
+        (header, extrinsic): (&Header, &Extrinsic),
+        safrole: &mut Safrole,
+        statistics: &mut ValidatorStatistics,
+    ) -> Result<RawState> {
+        if let Some(keys) = &self.state.staging_validators {
+            safrole.staging = Arc::new(Reader::new(p, keys).array(p.val_count)?);
+        }
+        statistics.record(header, extrinsic, &self.guarantors, &self.state.validators);
+        RawState::new(p, &self.state, store, (safrole, statistics), (&self.activity, &self.accumulated.yields))
+    }
 }
 
 impl<'a> Transition<'a> {
@@ -91,7 +119,7 @@ impl<'a> Transition<'a> {
         transfers: Vec<TransferRecord>,
     ) -> Result<Applied> {
         let Environment { parameters: p, slot, .. } = self.env;
-        self.report_checker(store).check_all(guarantees)?;
+        let guarantors = self.report_checker(store).check_all(guarantees)?;
         let (state, activity) = (&mut self.state, &mut self.activity);
         reports::place(state, activity, guarantees, slot);
         check_preimages(store, preimages)?;
@@ -104,7 +132,7 @@ impl<'a> Transition<'a> {
         let output_root = history::output_root(&accumulated.yields);
         history::append(p, state, header_hash, output_root, reports().map(|r| r.package_spec.wp_srl()).collect());
         state.slot = slot;
-        Ok(Applied { state: self.state, accumulated, output_root, activity: self.activity })
+        Ok(Applied { state: self.state, accumulated, output_root, activity: self.activity, guarantors })
     }
 }
 

@@ -13,8 +13,8 @@ use crate::failure::{Result, ensure};
 
 /// Run the public JAM test vectors through the host that validate uses
 ///
-/// The kind of each vector is told from its path. Exits 0 if all that ran match, 1 if one differs or cannot be read,
-/// and 2 if there was none to run.
+/// The kind of each vector is told from its path. It also imports the traces that `validate --traces` writes. Exits 0
+/// if all that ran match, 1 if one differs or cannot be read, and 2 if there was none to run.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  jam-rollup conformance jam-test-vectors/stf jam-test-vectors/traces")]
 pub(super) struct Args {

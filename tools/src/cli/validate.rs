@@ -9,6 +9,7 @@ use std::{
 };
 
 use alloy_primitives::B256;
+use host_sim::{Config, TraceFolder};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{
@@ -18,13 +19,17 @@ use super::{
     target::{JamArgs, SenderArgs},
 };
 use crate::{
-    failure::{Context, Result},
-    jam::{Access, Jam},
+    failure::{Context, ErrorKind, Result},
+    jam::{Access, Jam, Service},
     operator::Event,
     report::Report,
     source,
     validate::{Reporter, Request, Verdict, validate},
 };
+
+/// A trace starts at a genesis, so it cannot continue a chain or a rollup. `--tiny` names these too, since clap does
+/// not require a flag that would conflict with one that is given.
+const EXISTING_CHAIN: [&str; 3] = ["state", "jam", "rollup"];
 
 /// Validate a rollup's blocks, from files or from its node
 ///
@@ -36,6 +41,7 @@ use crate::{
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   jam-rollup validate blocks/ --state chain/
+  jam-rollup validate blocks/ --traces traces/ --tiny
   jam-rollup validate http://127.0.0.1:8545 --from 100 --to 120 --mode proofs --json")]
 pub(super) struct Args {
     /// Files and folders with blocks, proofs and witnesses; or a node's URL, or env:NAME if a variable holds that
@@ -51,6 +57,12 @@ pub(super) struct Args {
     /// Write each package's refine and accumulate run there, for another JAM implementation to repeat
     #[arg(long, value_name = "DIR", conflicts_with = "jam")]
     export: Option<PathBuf>,
+    /// Write the run's JAM chain to this new or empty folder, as sealed blocks for other JAM nodes to import
+    #[arg(long, value_name = "DIR", conflicts_with_all = EXISTING_CHAIN)]
+    traces: Option<PathBuf>,
+    /// Give the traced chain the tiny constants of the public test vectors, in place of the full-size ones
+    #[arg(long, requires = "traces", conflicts_with_all = EXISTING_CHAIN)]
+    tiny: bool,
     /// Write a page about the run there, which needs no network
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
@@ -77,12 +89,13 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
 }
 
 async fn reported_verdict(args: &Args) -> Result<Verdict> {
-    let Some(path) = &args.report else { return verdict(args, None).await };
+    let traces = args.traces.as_ref().map(TraceFolder::new).transpose()?;
+    let Some(path) = &args.report else { return verdict(args, traces, None).await };
     let cannot_write = || format!("writing the report {}", path.display());
     // A path that cannot be written should fail before the run, not after it.
     File::options().create(true).append(true).open(path).with_context(cannot_write)?;
     let mut report = Report::default();
-    let mut verdict = verdict(args, Some(&mut report)).await.unwrap_or_else(Verdict::failed);
+    let mut verdict = verdict(args, traces, Some(&mut report)).await.unwrap_or_else(Verdict::failed);
     if let Err(error) = fs::write(path, report.page(&verdict)).with_context(cannot_write) {
         match verdict.fault {
             None => verdict.fail(error),
@@ -92,18 +105,25 @@ async fn reported_verdict(args: &Args) -> Result<Verdict> {
     Ok(verdict)
 }
 
-async fn verdict(args: &Args, report: Option<&mut Report>) -> Result<Verdict> {
+async fn verdict(args: &Args, traces: Option<TraceFolder>, report: Option<&mut Report>) -> Result<Verdict> {
     print_source_warnings();
     let source = source::open(&args.sources, &args.rpc.options()).await?;
-    let service = args.target.open_or_transient(Access::Create).await?;
+    let service = match args.tiny {
+        true => Service::transient(Config::tiny()).await?,
+        false => args.target.open_or_transient(Access::Create).await?,
+    };
     let request = Request {
         sender: args.sender.sender(&service.jam, 1)?,
         export: args.export.clone(),
+        traces,
         ..args.range.request(args.config.options(args.rollup))
     };
     let mut progress = Progress { bar: ProgressBar::hidden(), jam: &service.jam, report };
-    let verdict = validate(&service, source, &request, &mut progress).await;
+    let mut verdict = validate(&service, source, &request, &mut progress).await;
     progress.bar.finish_and_clear();
+    if let Some(fault) = verdict.fault.as_mut().filter(|fault| args.tiny && fault.kind == ErrorKind::PackageLimit) {
+        fault.message += " (with --tiny, a package has a fifth of the full-size refine gas)";
+    }
     Ok(verdict)
 }
 

@@ -76,12 +76,16 @@ impl Service {
         Self::open(Jam::embedded(LocalNode::new(sim)), SERVICE).await
     }
 
+    /// Our service on a new chain in memory. Nothing can be audited or proved later, so nothing is kept for that.
+    pub(crate) async fn transient(config: Config) -> Result<Self> {
+        Self::embedded(Simulator::new(Config { keep_yields: false, bundle_bytes: 0, ..config })?).await
+    }
+
     /// Our service on the chain in a state folder, or on a new one in memory. Nothing is written until a commit.
     pub(crate) async fn local(folder: Option<&Path>, access: Access) -> Result<Self> {
         let config = Config::default();
         let sim = match (folder, access) {
-            // Without a folder nothing can be audited or proved later, so nothing is kept for that.
-            (None, _) => Simulator::new(Config { keep_yields: false, bundle_bytes: 0, ..config })?,
+            (None, _) => return Self::transient(config).await,
             (Some(folder), Access::Create) => Simulator::open(folder, config)?,
             (Some(folder), Access::Continue) => Simulator::open_existing(folder, config)?,
             (Some(folder), Access::Read) => Simulator::open_read_only(folder, config)?,

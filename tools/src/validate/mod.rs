@@ -2,11 +2,13 @@
 
 mod export;
 mod recorder;
+mod traces;
 mod verdict;
 
 use std::{ops::RangeInclusive, path::PathBuf, sync::Arc};
 
 use export::Export;
+use host_sim::TraceFolder;
 use jam_rollup_service::{
     Hash,
     wire::{BlockId, Config},
@@ -21,7 +23,7 @@ use crate::{
     operator::{Operator, Settings},
     rollup::{Chain, ModeChoice, RollupHandle, RollupOptions, Sender, Span, first_block, last_block},
     source::{Head, Source},
-    text::Hex,
+    text::{Hex, count},
 };
 
 /// What to validate, and how.
@@ -35,6 +37,8 @@ pub struct Request {
     pub settings: Settings,
     pub sender: Sender,
     pub export: Option<PathBuf>,
+    /// Only for a new chain in memory.
+    pub traces: Option<TraceFolder>,
 }
 
 /// Validates a source's blocks on a chain. Whatever goes wrong is in the verdict.
@@ -93,7 +97,10 @@ impl Run<'_> {
                 return Ok(());
             }
         }
-        self.operate(handle, *blocks.end()).await
+        match &self.request.traces {
+            Some(folder) => self.operate_with_traces(handle, *blocks.end(), folder).await,
+            None => self.operate(handle, *blocks.end()).await,
+        }
     }
 
     async fn chain(&self) -> Result<Chain> {
@@ -182,6 +189,14 @@ impl Run<'_> {
             self.verdict.skipped += 1;
         }
         Ok(())
+    }
+
+    async fn operate_with_traces(&mut self, handle: RollupHandle, last: u64, folder: &TraceFolder) -> Result<()> {
+        let genesis = traces::start(&handle, folder).await?;
+        let outcome = self.operate(handle, last).await;
+        let blocks = count((self.service.jam.node.best_block().await?.slot - genesis).into(), "JAM block");
+        self.reporter.notice(&format!("Wrote the genesis and {blocks} to {}.", folder.path().display()));
+        outcome
     }
 
     /// Registers the rollup if need be, and runs the operator until all is final.
