@@ -20,7 +20,7 @@ fn account(view: View<'_>, id: ServiceId) -> Result<Option<Bytes>> {
     Ok(view.service(id)?.map(|service| service.encode().into()))
 }
 
-/// The records of validators are all zero: their signatures on tickets and assurances are not simulated.
+/// The records of validators are all zero: only a trace has them.
 fn statistics(view: View<'_>, sizes: &ProtocolParameters) -> Bytes {
     let mut out = vec![0; 2 * usize::from(sizes.val_count) * ValActivityRecord::default().encoded_size()];
     out.extend(view.activity().encode_cores(sizes.core_count));

@@ -19,7 +19,7 @@ use crate::{Error, Result};
 
 pub(crate) type RingRoot = [u8; 144];
 
-fn ring_parameters(size: usize) -> Result<RingProofParams> {
+pub(super) fn parameters(size: usize) -> Result<RingProofParams> {
     RingProofParams::from_pcs_params(size, RingContext::params().pcs.clone())
         .map_err(|_| Error::Parameters("there are too many validators for the ring's trusted setup"))
 }
@@ -37,7 +37,7 @@ pub(crate) fn root(validators: &[OpaqueValKeyset]) -> Result<RingRoot> {
         AffinePoint::deserialize_compressed_unchecked(&key[..]).unwrap_or(RingProofParams::padding_point())
     };
     let points: Vec<_> = keys.iter().map(point).collect();
-    let (commitment, mut root) = (ring_parameters(keys.len())?.verifier_key(&points).commitment(), [0; 144]);
+    let (commitment, mut root) = (parameters(keys.len())?.verifier_key(&points).commitment(), [0; 144]);
     commitment.serialize_compressed(&mut root[..]).map_err(|cause| Error::malformed("ring root", cause))?;
     *last = Some((keys, root));
     Ok(root)
@@ -46,8 +46,8 @@ pub(crate) fn root(validators: &[OpaqueValKeyset]) -> Result<RingRoot> {
 /// Whether a member of the ring of `size` keys has signed each ticket for this entropy.
 pub(crate) fn verify(root: &RingRoot, size: usize, entropy: Hash, tickets: &[TicketEnvelope]) -> Result<bool> {
     let Ok(commitment) = RingCommitment::deserialize_compressed(&root[..]) else { return Ok(false) };
-    let parameters = ring_parameters(size)?;
-    let verifier = parameters.verifier(parameters.verifier_key_from_commitment(commitment));
+    let ring = parameters(size)?;
+    let verifier = ring.verifier(ring.verifier_key_from_commitment(commitment));
     let verify = |ticket: &TicketEnvelope| {
         let input = Message::TicketSeal(entropy.into(), ticket.attempt).using_encoded(Input::new)?;
         let (output, proof) = <(Output, RingProof)>::deserialize_compressed(&ticket.signature.0[..]).ok()?;

@@ -8,3 +8,4 @@ mod kit;
 mod node;
 mod persistence;
 mod refine;
+mod traces;

@@ -56,3 +56,6 @@ fn check_assurances(parent: &State, header: &Header, xt: &Extrinsic) -> Result<(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests;

@@ -135,3 +135,6 @@ fn fallback_keys(p: &ProtocolParameters, entropy: &Hash, validators: &KeySets) -
     };
     (0..p.epoch_period).map(draw).collect()
 }
+
+#[cfg(test)]
+mod tests;
