@@ -102,7 +102,7 @@ impl Safrole {
         }
         require(slot % p.epoch_period < p.epoch_tail_start, "it has tickets after the contest has closed")?;
         require(tickets.len() <= p.max_tickets_per_block.into(), "it has too many tickets")?;
-        let in_range = |ticket: &TicketEnvelope| u16::from(ticket.attempt) < p.tickets_attempts_number.into();
+        let in_range = |ticket: &TicketEnvelope| u16::from(ticket.attempt) < p.tickets_attempts_number;
         require(tickets.iter().all(in_range), "a ticket has too high an attempt")?;
         let proved = ring::verify(&self.ring_root, self.pending.len(), self.entropy[2], tickets)?;
         require(proved, "a ticket's proof is invalid")?;
