@@ -154,6 +154,7 @@ impl fmt::Display for Verified<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Proof { block, account, checkpoint, .. } = self.0;
         let mut row = |label: &str, text: fmt::Arguments<'_>| writeln!(f, "{label:<16} {text}");
+        row("Service", format_args!("{}, which is trusted to have been created with a released blob", self.0.service))?;
         row("Rollup", format_args!("{} (chain {})", self.0.rollup, self.0.chain_id))?;
         row("Checkpoint", format_args!("{} {}, which is trusted", checkpoint.number, checkpoint.hash))?;
         row("Block", format_args!("{} {}", block.number, block.hash))?;

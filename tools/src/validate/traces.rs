@@ -20,7 +20,7 @@ const FIRST_EPOCH_CHANGE: Slot = 4;
 pub(super) async fn start(handle: &RollupHandle, folder: &TraceFolder) -> Result<Slot> {
     let node = handle.service.jam.local().context("--traces needs the embedded chain")?;
     handle.authorize().await?;
-    handle.service.fund(&handle.id(), FUNDS).await?;
+    handle.service.fund(&handle.id(), FUNDS, None).await?;
     node.with(|sim| {
         let (slot, epoch) = (sim.best_block().slot, sim.parameters().epoch_period);
         let genesis = (slot + 1 + FIRST_EPOCH_CHANGE).next_multiple_of(epoch) - FIRST_EPOCH_CHANGE;
