@@ -9,6 +9,7 @@ import {Trie} from "./Trie.sol";
 /// @dev The BEEFY root is taken as given: the validators' signatures over it are not checked here.
 contract ExitVerifier {
     /// @notice All that is taken as given. A bridge fixes the service and the rollup itself.
+    /// The service must have been created with a released jam-rollup blob, not upgraded to one.
     struct Trust {
         bytes32 beefyRoot;
         uint32 service;
