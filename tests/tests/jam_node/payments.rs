@@ -167,3 +167,62 @@ fn register_pays_once_across_a_kill_even_on_another_machine() {
     });
     assert_eq!(setup.settled_balance(&format!("--rollup {}", first_rollup(&ran)["id"].as_str().unwrap())), 5000);
 }
+
+#[test]
+fn the_journal_outlasts_a_late_failure_a_lagging_node_and_a_refund() {
+    let setup = Setup::without_bootstrap();
+    let rollup = setup.register();
+    let fund = format!("fund 1000 {rollup}");
+    // Only the status that is printed after the payment reads the configuration, whose key starts with 01.
+    let no_status = |call: &Call| match call.params[2].as_str() {
+        Some(key) if call.method == "serviceValue" && ("AQ".."Ag").contains(&&key[..2]) => Err(refusal("gone")),
+        _ => call.forward(),
+    };
+    setup.run_behind(&fund, no_status).assert_error("gone");
+    setup.settled_balance(&rollup);
+    assert_eq!(free(&setup.run(&fund)), 1000);
+
+    // A payment that was refused is not taken for the next rise of the balance.
+    let refuse = |call: &Call| if is_payment(call) { Err(refusal("no")) } else { call.forward() };
+    setup.run_behind(&fund, refuse).assert_error("nothing was paid");
+    let url = format!("ws://{}", setup.address);
+    Ran::of(&mut setup.command(&fund, &url, tempdir().unwrap().path())).json(0);
+    assert_eq!(free(&setup.run(&fund)), 3000);
+
+    let (method, params) = setup.kill_while_paying(&fund, setup.home.path());
+    call(setup.address, &method, params);
+    let lag = |call: &Call| {
+        let mut result = call.forward()?;
+        if call.method == "bestBlock" {
+            result["slot"] = 0.into();
+        }
+        Ok(result)
+    };
+    setup.run_behind(&fund, lag).assert_error("Let the node catch up");
+    setup.run(&format!("close {rollup} --refund-service 127 --core 1")).json(0);
+    setup.run(&fund).assert_error("arrived and was refunded");
+
+    let successor = format!("close {rollup} --successor 0x{} --successor-service 5 --core 1", "11".repeat(32));
+    setup.run(&successor).assert_error("can no longer be named");
+}
+
+#[test]
+fn a_chain_that_stops_finalizing_ends_the_wait() {
+    let setup = Setup::without_bootstrap();
+    let rollup = setup.register();
+    let (finalized, slot) = (call(setup.address, "finalizedBlock", json!([])), AtomicUsize::new(1 << 20));
+    let address = setup.address;
+    let ran = setup.run_behind(&format!("fund 1000 {rollup}"), move |request| {
+        let mut best = call(address, "bestBlock", json!([]));
+        match &*request.method {
+            "finalizedBlock" => best["slot"] = finalized["slot"].clone(),
+            "bestBlock" => best["slot"] = slot.fetch_add(1, SeqCst).into(),
+            _ if is_payment(request) => return Ok(Value::Null),
+            _ => return request.forward(),
+        }
+        Ok(best)
+    });
+    ran.assert_error("a payment of 1000 may yet arrive: the JAM node has finalized nothing for 100 blocks");
+    // The best block's slots were invented.
+    setup.run(&format!("fund 1000 {rollup}")).assert_error("delete that file");
+}

@@ -105,7 +105,7 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
         let open = || args.target.open_silently(Access::Create);
         let service =
             if args.target.state.is_some() { embedded.get_or_try_init(open).await?.clone() } else { open().await? };
-        warned.call_once(|| service.warning.iter().for_each(|reason| warn!(reason, "service not fully checked")));
+        warned.call_once(|| service.warnings.iter().for_each(|reason| warn!(reason, "service may be unsafe")));
         let sender = args.sender.sender(&service.jam, args.cores)?;
         Ok((service, sender))
     };

@@ -119,17 +119,20 @@ pub(super) async fn fund(args: Fund) -> Result<ExitCode> {
     let id = args.which.one(&service)?;
     // Money for a mistyped id could never be had back.
     service.finalized().await?.rollup(&id).await?;
-    let journal = service.journal(&id).await.unwrap_or_else(|failure| {
+    let mut journal = service.journal(&id).await.unwrap_or_else(|failure| {
         note(format_args!(
             "Warning: {failure}. If this run fails, see with `status` whether it paid before you repeat it."
         ));
         None
     });
-    if !service.fund(&id, args.amount, journal).await? {
+    if !service.fund(&id, args.amount, journal.as_mut()).await? {
         note("An interrupted run had paid this amount already, so nothing was paid now. To pay more, run this again.");
     }
     service.jam.commit()?;
-    print_status(&service, &[id], &args.output).await
+    let code = print_status(&service, &[id], &args.output).await?;
+    // Whoever sees this run fail will repeat it, so the payment is forgotten last.
+    journal.map_or(Ok(()), |mut journal| journal.clear())?;
+    Ok(code)
 }
 
 /// Close a rollup for good, and print its status

@@ -67,23 +67,23 @@ impl JamArgs {
 
     /// The service on the node, in the folder, or else on a chain that lasts for this run.
     pub(super) async fn open_or_transient(&self, access: Access) -> Result<Service> {
-        self.find(access).await.inspect(print_warning)
+        self.find(access).await.inspect(print_warnings)
     }
 
     /// The service on the node or in the folder.
     pub(super) async fn open(&self, access: Access) -> Result<Service> {
-        self.open_silently(access).await.inspect(print_warning)
+        self.open_silently(access).await.inspect(print_warnings)
     }
 
-    /// The same, for a caller that shows the service's warning in its own way.
+    /// The same, for a caller that shows the service's warnings in its own way.
     pub(super) async fn open_silently(&self, access: Access) -> Result<Service> {
         ensure!(self.state.is_some() || self.jam.is_some(), "name a JAM chain, with --state or --jam");
         self.find(access).await
     }
 }
 
-fn print_warning(service: &Service) {
-    service.warning.iter().for_each(|warning| note(format_args!("Warning: {warning}.")));
+fn print_warnings(service: &Service) {
+    service.warnings.iter().for_each(|warning| note(format_args!("Warning: {warning}.")));
 }
 
 /// Chooses among the rollups that exist.

@@ -15,9 +15,9 @@ use jsonrpsee::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::{Connection, Expiry, Jam, local::new_service, tracker::Lost};
+use super::{Connection, Expiry, Jam, local::new_service, tracker::Expired};
 use crate::{
-    failure::{Context, Result, bail},
+    failure::{Context, Result},
     text::Hex,
 };
 
@@ -87,7 +87,7 @@ impl Jam {
         best: BlockDesc,
         finalized: BlockDesc,
         has_arrived: impl AsyncFn(BlockDesc) -> Result<bool>,
-    ) -> Result<Result<(), Lost>> {
+    ) -> Result<Result<(), Expired>> {
         if let Some(bootstrap) = self.bootstrap() {
             return bootstrap.transfer(self, transfer, best, finalized, has_arrived).await;
         }
@@ -98,8 +98,8 @@ impl Jam {
         if has_arrived(self.wait_until(expiry, &has_arrived).await?).await? {
             return Ok(Ok(()));
         }
-        sent?;
-        bail!(JamNode, "the node took the payment, but the balance has not risen")
+        let untaken = || "the node took the payment, but the balance has not risen".into();
+        Ok(Err(Expired::Refused(sent.err().map_or_else(untaken, |failure| failure.message))))
     }
 
     /// Puts an authorizer into these cores' queues, and waits until it is in their pools.

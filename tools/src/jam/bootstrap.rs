@@ -11,7 +11,7 @@ use jam_types::{AuthQueue, Authorizer, CoreIndex, ServiceId, WorkItem};
 use super::{
     Authorization, Jam,
     admin::Transfer,
-    tracker::{Lost, Status, Submission, Tracker},
+    tracker::{Expired, Status, Submission, Tracker},
 };
 use crate::failure::{Context, ErrorKind, Failure, Result};
 
@@ -45,12 +45,12 @@ impl Bootstrap {
         best: BlockDesc,
         finalized: BlockDesc,
         has_arrived: impl AsyncFn(BlockDesc) -> Result<bool>,
-    ) -> Result<Result<(), Lost>> {
+    ) -> Result<Result<(), Expired>> {
         let transfer = Instruction::Transfer { destination: to, amount, gas_limit: gas, memo: memo.into() };
         let submission = Submission { moves_money: true, ..self.submission(jam, transfer).await? };
         let mut tracker = Tracker::new(jam.clone());
         let id = tracker.submit_at(submission, best, finalized).await?;
-        tracker.wait(id, async |at, _| has_arrived(at).await).await.map_err(explain)
+        tracker.wait(id, async |at, _| has_arrived(at).await).await
     }
 
     /// Replaces the cores' queues. On its own core every second entry stays open, so that it can still be reached.
@@ -126,7 +126,7 @@ impl Bootstrap {
 }
 
 /// Adds the usual reason why an instruction that spends money has no effect.
-fn explain(mut failure: Failure) -> Failure {
+pub(super) fn explain(mut failure: Failure) -> Failure {
     if failure.kind == ErrorKind::NotAccumulated {
         failure.message += ". The bootstrap service's balance may be too low";
     }

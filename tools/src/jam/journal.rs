@@ -1,6 +1,7 @@
 //! The file in which `fund` notes a payment before it sends it, so that a later run does not pay it again.
 
 use std::{
+    fmt,
     fs::{self, File},
     io::{self, Read, Seek, Write},
     path::PathBuf,
@@ -82,13 +83,19 @@ impl Journal {
         self.replace(&serde_json::to_vec(&Entry { version: VERSION, payment: Some(payment) })?)
     }
 
-    pub(super) fn clear(&mut self) -> Result<()> {
+    pub(crate) fn clear(&mut self) -> Result<()> {
         self.replace(&[])
     }
 
     fn replace(&mut self, bytes: &[u8]) -> Result<()> {
         let written = self.file.set_len(0).and_then(|()| self.file.write_all(bytes));
         written.and_then(|()| self.file.sync_all()).with_context(|| format!("writing {}", self.path.display()))
+    }
+}
+
+impl fmt::Display for Journal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.display().fmt(f)
     }
 }
 

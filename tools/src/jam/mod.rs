@@ -6,6 +6,7 @@ mod bootstrap;
 mod client;
 mod deploy;
 mod expiry;
+mod finality;
 mod journal;
 mod local;
 mod package;
@@ -21,6 +22,7 @@ use std::{fmt, sync::Arc, time::Duration};
 
 pub(crate) use bootstrap::Bootstrap;
 use expiry::Expiry;
+use finality::Finality;
 use host_sim::LocalNode;
 use jam_std_common::{BlockDesc, Node};
 use jam_types::{ProtocolParameters, Slot};
@@ -113,13 +115,11 @@ impl Jam {
         mut expiry: Expiry,
         is_done: impl AsyncFn(BlockDesc) -> Result<bool>,
     ) -> Result<BlockDesc> {
-        loop {
-            let finalized = self.node.finalized_block().await?;
-            if is_done(finalized).await? || expiry.has_passed(&*self.node, finalized).await {
-                return Ok(finalized);
-            }
-            self.next_block().await?;
+        let (mut finality, mut finalized) = (Finality::default(), self.node.finalized_block().await?);
+        while !is_done(finalized).await? && !expiry.has_passed(&*self.node, finalized).await {
+            finalized = finality.after_next_block(self).await?;
         }
+        Ok(finalized)
     }
 }
 

@@ -13,10 +13,10 @@ use jam_types::Slot;
 use super::{
     Service,
     admin::Transfer,
+    bootstrap::explain,
     journal::{Journal, Payment},
-    tracker::{ATTEMPTS, Lost},
 };
-use crate::failure::{Context, Result, bail, ensure};
+use crate::failure::{Context, Result, ensure};
 
 impl Service {
     /// Pays what `due` says that the rollup's account lacks, and waits until that is final.
@@ -35,23 +35,33 @@ impl Service {
         }
     }
 
-    /// Pays this amount, and waits until that is final. If the journal has a payment of the same amount whose outcome
-    /// an earlier run did not see, and that has arrived, nothing is paid and the result is `false`.
-    pub(crate) async fn fund(&self, id: &Hash, amount: u64, mut journal: Option<Journal>) -> Result<bool> {
+    /// Pays this amount, and waits until that is final. If the journal has a payment of the same amount, and that has
+    /// arrived, nothing is paid and the result is `false`.
+    ///
+    /// The payment stays in the journal, for the caller to clear once nothing more can fail.
+    pub(crate) async fn fund(&self, id: &Hash, amount: u64, mut journal: Option<&mut Journal>) -> Result<bool> {
         let mut at = self.jam.node.finalized_block().await?;
-        let mut is_paid = false;
-        if let Some(earlier) = journal.as_mut().map(Journal::read).transpose()?.flatten()
-            && self.could_have_sent(&earlier).await?
+        if let Some(journal) = &mut journal
+            && let Some(earlier) = journal.read()?
         {
+            let (best, margin) = (self.jam.node.best_block().await?.slot, self.jam.parameters.recent_block_count);
+            ensure!(
+                earlier.slot <= best.saturating_add(margin.into()),
+                JamNode,
+                "{journal} has a payment that was sent in slot {}, and the node is only at slot {best}. Let the node \
+                 catch up, or delete that file if the payment was on another chain",
+                earlier.slot
+            );
             let has_arrived = async |at| Ok(self.balance(id, at).await? >= earlier.balance);
             at = self.outwait_payments(earlier.slot, &has_arrived).await?;
-            is_paid = earlier.amount == amount && has_arrived(at).await?;
+            if !has_arrived(at).await? {
+                self.discard(id, earlier.amount, Some(journal)).await?;
+            } else if earlier.amount == amount {
+                return Ok(false);
+            }
         }
-        if !is_paid {
-            self.pay(id, amount, at, journal.as_mut()).await?;
-        }
-        journal.as_mut().map_or(Ok(()), Journal::clear)?;
-        Ok(!is_paid)
+        self.pay(id, amount, at, journal).await?;
+        Ok(true)
     }
 
     /// The journal of payments to a rollup, unless the chain is embedded and saves a payment together with its effect.
@@ -61,12 +71,6 @@ impl Service {
         }
         let (service, creation_slot, id) = (self.deployment.service, self.creation_slot, *id);
         tokio::task::spawn_blocking(move || Journal::open(service, creation_slot, &id)).await?.map(Some)
-    }
-
-    /// A development chain that was started afresh has the same ids, and is far behind the slot of such a payment.
-    async fn could_have_sent(&self, payment: &Payment) -> Result<bool> {
-        let margin = Slot::from(self.jam.parameters.recent_block_count);
-        Ok(payment.slot <= self.jam.node.best_block().await?.slot.saturating_add(margin))
     }
 
     /// The first final block at which `is_settled` holds, or at which no payment sent by `slot` can still arrive.
@@ -91,27 +95,34 @@ impl Service {
         let transfer = Transfer { to: self.deployment.service, amount, memo: funding_memo(id), gas: MIN_MEMO_GAS };
         let has_arrived = async |at| Ok(self.balance(id, at).await? >= balance);
 
-        let mut cause = String::new();
-        for _ in 0..ATTEMPTS {
+        let mut attempt = 0;
+        loop {
             let finalized = self.jam.node.finalized_block().await?;
             let best = self.jam.node.best_block().await?;
             if let Some(journal) = &mut journal {
                 journal.write(Payment { amount, balance, slot: best.slot })?;
             }
             let outcome = self.jam.transfer(transfer, best, finalized, &has_arrived).await;
-            match outcome.with_context(|| format!("paying {amount}"))? {
-                Ok(()) => return Ok(()),
-                Err(Lost(reason)) => cause = reason,
-            }
-            // Only a refund lowers a balance, and one may have hidden the payment.
-            let rollup = self.finalized().await?.registered(id).await?;
-            ensure!(
-                rollup.is_none_or(|rollup| rollup.closing.is_none()),
-                Closed,
-                "the rollup is closed, and its balance does not show whether {amount} was paid and refunded"
-            );
+            let Err(expired) = outcome.with_context(|| format!("a payment of {amount} may yet arrive"))? else {
+                return Ok(());
+            };
+            self.discard(id, amount, journal.as_deref_mut()).await?;
+            attempt += 1;
+            expired.allow_retry(attempt).map_err(explain).context("nothing was paid")?;
         }
-        bail!(JamNode, "nothing was paid, since the payment was lost {ATTEMPTS} times: {cause}")
+    }
+
+    /// Forgets a payment that has expired and is not in the balance. Fails if it may have arrived all the same.
+    async fn discard(&self, id: &Hash, amount: u64, journal: Option<&mut Journal>) -> Result<()> {
+        let rollup = self.finalized().await?.registered(id).await?;
+        journal.map_or(Ok(()), Journal::clear)?;
+        // Only a refund lowers a balance.
+        ensure!(
+            rollup.is_none_or(|rollup| rollup.closing.is_none()),
+            Closed,
+            "the rollup is closed, and its balance does not show whether a payment of {amount} arrived and was refunded"
+        );
+        Ok(())
     }
 
     async fn balance(&self, id: &Hash, at: BlockDesc) -> Result<u64> {

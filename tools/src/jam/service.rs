@@ -8,7 +8,10 @@ use jam_rollup_service::{
 use jam_std_common::{BlockDesc, NodeExt, WorkReport, hash_raw};
 use jam_types::{HeaderHash, ServiceId, Slot};
 
-use super::{Deployment, Jam, Storage, trust::check_account};
+use super::{
+    Deployment, Jam, Storage,
+    trust::{check_account, known_fault},
+};
 use crate::failure::{Context, Result, bail};
 
 /// A connection to our service.
@@ -20,7 +23,7 @@ pub struct Service {
     pub(crate) authorizer_host: Option<ServiceId>,
     pub(super) creation_slot: Slot,
     /// What the user should know before trusting it.
-    pub(crate) warning: Option<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Service {
@@ -35,12 +38,18 @@ impl Service {
         let account = jam.node.service_data(at.header_hash, id).await?;
         let account = account.with_context(|| format!("there is no service {id}"))?;
         let (code_hash, creation_slot) = (account.code_hash.0, account.creation_slot);
-        let mut warning = None;
+        let mut warnings = Vec::new();
         // The embedded chain is the user's own, and holds whichever blob the user ran.
         if jam.local().is_none() {
             check_account(id, &account)?;
+            warnings.extend(known_fault(&code_hash).map(|fault| {
+                format!(
+                    "service {id} runs the blob of an earlier release, and {fault}. Do not rely on it: deploy a new \
+                     service, and hand its rollups over to successors there"
+                )
+            }));
             if !jam.check_creation(id, &account, at, creation_block).await? {
-                warning = Some(format!(
+                warnings.push(format!(
                     "service {id} runs a released blob, but it is not known that it was created with one, in slot \
                      {creation_slot}. With a node that keeps old state, --creation-block checks that"
                 ));
@@ -49,7 +58,7 @@ impl Service {
         let code = jam.preimage(at, id, code_hash).await?;
         let code = code.with_context(|| format!("the code of service {id} is not on chain"))?;
         let deployment = Deployment { service: id, code, code_hash, parameters: jam.parameters };
-        Ok(Self { jam, deployment, authorizer_host: None, creation_slot, warning })
+        Ok(Self { jam, deployment, authorizer_host: None, creation_slot, warnings })
     }
 
     /// The service's state at a block.

@@ -1,6 +1,6 @@
 //! What is checked of a node's chain, and of a service on it, before the service is paid or believed.
 
-use jam_rollup_programs::{AUTHORIZER, EARLIER_SERVICE_HASHES, SERVICE};
+use jam_rollup_programs::{AUTHORIZER, EARLIER_SERVICES, EarlierService, SERVICE};
 use jam_rollup_service::{Hash, MIN_ITEM_GAS, MIN_MEMO_GAS};
 use jam_std_common::{BlockDesc, NodeError, NodeExt, NodeResult, Service as Account, hash_raw};
 use jam_types::{HeaderHash, ProtocolParameters, ServiceId, Slot};
@@ -37,7 +37,9 @@ pub(super) fn check_parameters(chain: &ProtocolParameters) -> Result<()> {
     parameter!(max_accumulate_gas, >, "more than ", MIN_ITEM_GAS);
     parameter!(max_service_code_size, >=, "at least ", SERVICE.len() as u64);
     parameter!(max_authorizer_code_size, >=, "at least ", AUTHORIZER.len() as u64);
-    // It bounds the depth of the yield's tree, for which accumulate reserves gas.
+    // These bound a block's accumulate gas, and so the depth of the yield's tree, for which accumulate reserves gas.
+    parameter!(max_accumulate_gas, <=, "at most ", paper.max_accumulate_gas);
+    parameter!(core_count, <=, "at most ", paper.core_count);
     parameter!(block_gas_limit, <=, "at most ", paper.block_gas_limit);
     // A block's record says until which slot JAM keeps its segments.
     parameter!(slot_period_sec, <=, "at most ", paper.slot_period_sec);
@@ -46,8 +48,17 @@ pub(super) fn check_parameters(chain: &ProtocolParameters) -> Result<()> {
     Ok(())
 }
 
+fn earlier_release(code_hash: &Hash) -> Option<&'static EarlierService> {
+    EARLIER_SERVICES.iter().find(|release| release.code_hash == hex::encode(code_hash))
+}
+
 fn is_released(code_hash: &Hash) -> bool {
-    *code_hash == hash_raw(SERVICE) || EARLIER_SERVICE_HASHES.contains(&&*hex::encode(code_hash))
+    *code_hash == hash_raw(SERVICE) || earlier_release(code_hash).is_some()
+}
+
+/// What is known to be wrong with a released blob. Its services stay usable, since their rollups must hand over.
+pub(super) fn known_fault(code_hash: &Hash) -> Option<&'static str> {
+    earlier_release(code_hash)?.known_fault
 }
 
 /// Whether no other code than ours can ever have run in a service: ours never upgrades, and nothing has run yet.
@@ -141,9 +152,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_blob_of_the_first_release_is_trusted() {
+    fn the_blob_of_the_first_release_is_accepted_with_a_warning() {
         let hash = alloy_primitives::hex!("7f89839598a4e0f58e170dfcd252524e1806db1b4c21a44d4928058df26d975a");
         assert!(is_released(&hash) && !is_released(&hash_raw(AUTHORIZER)));
+        assert!(known_fault(&hash).is_some() && known_fault(&hash_raw(SERVICE)).is_none());
     }
 
     #[test]

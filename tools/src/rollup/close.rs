@@ -31,6 +31,12 @@ impl RollupHandle {
     pub(crate) async fn close(&self, request: &CloseRequest) -> Result<Rollup> {
         let jam = &self.service.jam;
         let closing = self.closing(request).await?;
+        let named = self.read().await?.closing.map(|first| first.successor);
+        ensure!(
+            closing.successor.is_none() || named.is_none_or(|named| named == closing.successor),
+            Closed,
+            "the rollup is closed already, and its successor can no longer be named or changed"
+        );
         self.authorize().await?;
         let has_receiver = |rollup: &Rollup| rollup.closing.as_ref().is_some_and(|it| it.refund == closing.refund);
         let mut rollup = self.read().await?;

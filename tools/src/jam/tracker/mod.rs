@@ -10,11 +10,11 @@ use jam_codec::Encode;
 use jam_std_common::{BlockDesc, NodeExt, WorkPackageStatus, WorkReport, hash_raw};
 use jam_types::{CoreIndex, RefineContext, Slot, WorkItem, WorkPackage, WorkPackageHash, WorkReportHash};
 
-use super::{Jam, expiry::Expiry, package::Authorization};
-use crate::failure::{Context, Failure, Result, bail};
+use super::{Expiry, Finality, Jam, package::Authorization};
+use crate::failure::{Context, ErrorKind, Failure, Result};
 
-/// How often [`Tracker::submit_until`] sends a package that is lost.
-pub(super) const ATTEMPTS: usize = 4;
+/// How often a package that is lost is sent.
+const ATTEMPTS: usize = 4;
 
 /// A package without its context, which each attempt gets anew.
 #[derive(Clone, Debug)]
@@ -173,46 +173,67 @@ impl Tracker {
         submission: &Submission,
         is_done: impl AsyncFn(BlockDesc, &Status) -> Result<bool>,
     ) -> Result<()> {
-        let mut reason = String::new();
-        for _ in 0..ATTEMPTS {
+        let mut attempt = 0;
+        loop {
             let id = self.submit(submission.clone(), self.jam.node.finalized_block().await?).await?;
-            match self.wait(id, &is_done).await? {
-                Ok(()) => return Ok(()),
-                Err(Lost(cause)) => reason = cause,
-            }
+            let Err(expired) = self.wait(id, &is_done).await? else { return Ok(()) };
+            attempt += 1;
+            expired.allow_retry(attempt)?;
         }
-        bail!(JamNode, "a package was lost {ATTEMPTS} times on core {}: {reason}", submission.core)
     }
 
-    /// Waits until `is_done` holds at a final block, or the package is lost. It is an error if sending it again would
-    /// be no use: the node refused it, or it was reported and changed nothing.
+    /// Waits until `is_done` holds at a final block, or the package has ended. After an error its fate is unknown.
     pub(super) async fn wait(
         &mut self,
         id: PackageId,
         is_done: impl AsyncFn(BlockDesc, &Status) -> Result<bool>,
-    ) -> Result<Result<(), Lost>> {
+    ) -> Result<Result<(), Expired>> {
+        let mut finality = Finality::default();
         loop {
-            self.jam.next_block().await?;
-            let finalized = self.jam.node.finalized_block().await?;
+            let finalized = finality.after_next_block(&self.jam).await?;
             let status = self.poll(id, finalized).await?;
-            let outcome = match status.ended.clone() {
-                _ if is_done(finalized, &status).await? => Ok(()),
-                None => continue,
-                Some(reason) => Err(Lost(reason)),
-            };
-            let is_refused = self.in_flight.remove(&id).is_some_and(|sent| sent.refusal.is_some());
-            return match outcome {
-                Err(Lost(_)) if status.is_ready => bail!(NotAccumulated, "the package was reported, but had no effect"),
-                Err(Lost(reason)) if is_refused => bail!(JamNode, "{reason}"),
-                outcome => Ok(outcome),
-            };
+            if is_done(finalized, &status).await? {
+                self.forget(id);
+                return Ok(Ok(()));
+            }
+            let Some(reason) = status.ended else { continue };
+            let sent = self.in_flight.remove(&id).context(NOT_TRACKED)?;
+            return Ok(Err(match sent.refusal {
+                _ if status.is_ready => Expired::NoEffect,
+                Some(refusal) => Expired::Refused(refusal),
+                None => Expired::Lost { core: sent.submission.core, reason },
+            }));
         }
     }
 }
 
-/// A package never took effect, for this reason.
+/// Why something that was sent did not take effect, and now never will.
 #[derive(Debug)]
-pub(super) struct Lost(pub(super) String);
+pub(super) enum Expired {
+    Lost {
+        core: CoreIndex,
+        reason: String,
+    },
+    /// The node's error.
+    Refused(String),
+    /// It was reported, and changed nothing.
+    NoEffect,
+}
+
+impl Expired {
+    /// Fails unless it is worth sending again after this many attempts.
+    pub(super) fn allow_retry(self, attempts: usize) -> Result<()> {
+        Err(match self {
+            Self::Lost { .. } if attempts < ATTEMPTS => return Ok(()),
+            Self::Lost { core, reason } => Failure::new(
+                ErrorKind::JamNode,
+                format!("a package was lost {attempts} times on core {core}: {reason}"),
+            ),
+            Self::Refused(refusal) => Failure::new(ErrorKind::JamNode, refusal),
+            Self::NoEffect => Failure::new(ErrorKind::NotAccumulated, "the package was reported, but had no effect"),
+        })
+    }
+}
 
 const NOT_TRACKED: &str = "the package is not tracked";
 

@@ -10,7 +10,7 @@ use jam_std_common::{ServiceActivityRecord, WorkReport};
 
 use crate::{
     builder::{CacheEntry, Draft, Tip, Trial, storage_deposit_for},
-    failure::{Context, ErrorKind, Failure, Result, bail},
+    failure::{Context, ErrorKind, Failure, Result, Status, bail, ensure},
     jam::{outcome, tracker::Receipt},
     operator::{AccumulatedPackage, PackageCost, snapshot::Snapshot},
     source::RollupBlock,
@@ -110,9 +110,22 @@ impl PendingPackage {
 impl Refined {
     /// From the package's report, or else from the run of the same blob that sized the package.
     pub(super) fn read(package: &PendingPackage, report: Option<&WorkReport>) -> Result<Self> {
+        let trial = Self::of(package, package.trial.outcome.clone().context("refine failed: Panic"))?;
+        let Some(report) = report else { return Ok(trial) };
+        let reported = Self::of(package, outcome(report))?;
+        // A node's word alone does not make a block invalid.
+        let is_invalid = reported.failure.as_ref().is_some_and(|failure| failure.kind.status() == Status::Invalid);
+        ensure!(
+            !is_invalid || trial.failure.is_some(),
+            JamNode,
+            "the JAM node's report calls a block invalid that the service's program accepts here"
+        );
+        Ok(reported)
+    }
+
+    fn of(package: &PendingPackage, outcome: Result<Outcome>) -> Result<Self> {
         let PendingPackage { first, last, .. } = *package;
         let refused = |fault, index| Failure::refused(&fault, package.origin(index), first + index as u64);
-        let outcome = report.map_or_else(|| package.trial.outcome.clone().context("refine failed: Panic"), outcome);
         let failure = match outcome {
             Ok(Outcome::Validated(validated)) => {
                 return Ok(Self {
