@@ -5,12 +5,13 @@
 
 use crate::{
     jam::{item_deposit, request_deposit},
-    wire::Key,
+    wire::{Config, Key, Versioned},
 };
 
 // The longest encodings, which a test checks.
 const PENDING_LEN: usize = 10;
 const ROLLUP_LEN: usize = 338;
+const L1_HEAD_LEN: usize = 40;
 const BLOCK_RECORD_LEN: usize = 139;
 const HOLDERS_LEN: usize = 6;
 const REMOVAL_LEN: usize = 41;
@@ -19,9 +20,10 @@ const CODE_LEN: usize = 37;
 /// The least transfer that opens a pending balance.
 pub const PENDING: u64 = item_deposit(Key::SHORT, PENDING_LEN);
 
-/// A rollup's account and its configuration of `config_len` bytes. They stay as its tombstone.
-pub const fn registration(config_len: usize) -> u64 {
-    item_deposit(Key::SHORT, ROLLUP_LEN) + item_deposit(Key::SHORT, config_len)
+/// A rollup's account and its configuration. They stay as its tombstone.
+pub fn registration(config: &Config) -> u64 {
+    let l1_head = if config.mode.l1_rules().is_some() { L1_HEAD_LEN } else { 0 };
+    item_deposit(Key::SHORT, ROLLUP_LEN + l1_head) + item_deposit(Key::SHORT, config.to_bytes().len())
 }
 
 /// A block's record, and its preimages of these lengths.
@@ -67,7 +69,9 @@ mod tests {
                 successor: Some(Successor { service: 0, rollup: [0; 32] }),
                 refund: Refund { service: 0, memo: [0; 128], gas: 0 },
             }),
+            l1_head: L1Head(None),
         };
+        let anchored = Rollup { l1_head: L1Head(Some(rollup.validated)), ..rollup.clone() };
         let record_len = |data, location| {
             BlockRecord { block: BlockSummary { hash: [0; 32], state_root: [0; 32], data }, location }.to_bytes().len()
         };
@@ -75,6 +79,7 @@ mod tests {
 
         assert_eq!(Account::Pending { balance: 0 }.to_bytes().len(), PENDING_LEN);
         assert_eq!(Account::Registered(rollup).to_bytes().len(), ROLLUP_LEN);
+        assert_eq!(Account::Registered(anchored).to_bytes().len(), ROLLUP_LEN + L1_HEAD_LEN);
         assert_eq!(record_len(Data::Block { header: preimage, block: preimage }, None), BLOCK_RECORD_LEN);
         assert!(record_len(Data::Segments { offset: 0, len: 0 }, Some(location)) <= BLOCK_RECORD_LEN);
         assert_eq!(Holders::Held(1).to_bytes().len(), HOLDERS_LEN);

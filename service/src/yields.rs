@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 
 use jam_rollup_crypto::keccak256;
 
-use crate::Hash;
+use crate::{Hash, wire::BlockId};
 
 /// The target of the log lines that give each leaf in hex, from which a node's user rebuilds the tree.
 pub const LOG_TARGET: &str = "yield";
@@ -16,12 +16,15 @@ pub const LOG_TARGET: &str = "yield";
 const BLOCK_TAG: u8 = 0;
 const NODE_TAG: u8 = 1;
 const SUCCESSOR_TAG: u8 = 2;
+/// A verifier that does not check the L1 block must not be able to accept the leaf.
+const ANCHORED_BLOCK_TAG: u8 = 3;
 
 /// A statement of the service.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Leaf {
-    /// This block is now the rollup's newest that is validated and available.
-    Block { rollup: Hash, number: u64, hash: Hash, state_root: Hash },
+    /// This block is now the rollup's newest that is validated and available. With an L1 head, that holds only if the
+    /// head is in L1's chain.
+    Block { rollup: Hash, number: u64, hash: Hash, state_root: Hash, l1_head: Option<BlockId> },
     /// The rollup closed, and continues as `successor` in `service`.
     Successor { rollup: Hash, service: u32, successor: Hash },
 }
@@ -30,8 +33,12 @@ impl Leaf {
     /// The string that is hashed: a tag, then the fields, integers big-endian as Solidity packs them.
     pub fn to_bytes(&self) -> Vec<u8> {
         match self {
-            Self::Block { rollup, number, hash, state_root } => {
+            Self::Block { rollup, number, hash, state_root, l1_head: None } => {
                 [&[BLOCK_TAG][..], rollup, &number.to_be_bytes(), hash, state_root].concat()
+            }
+            Self::Block { rollup, number, hash, state_root, l1_head: Some(l1) } => {
+                let (number, l1_number) = (number.to_be_bytes(), l1.number.to_be_bytes());
+                [&[ANCHORED_BLOCK_TAG][..], rollup, &number, hash, state_root, &l1_number, &l1.hash].concat()
             }
             Self::Successor { rollup, service, successor } => {
                 [&[SUCCESSOR_TAG][..], rollup, &service.to_be_bytes(), successor].concat()
@@ -44,15 +51,18 @@ impl Leaf {
         let (&tag, rest) = bytes.split_first()?;
         let (&rollup, rest) = rest.split_first_chunk()?;
         match tag {
-            BLOCK_TAG => {
+            BLOCK_TAG | ANCHORED_BLOCK_TAG => {
                 let (&number, rest) = rest.split_first_chunk()?;
                 let (&hash, rest) = rest.split_first_chunk()?;
-                Some(Self::Block {
-                    rollup,
-                    number: u64::from_be_bytes(number),
-                    hash,
-                    state_root: rest.try_into().ok()?,
-                })
+                let (&state_root, rest) = rest.split_first_chunk()?;
+                let l1_head = match (tag, rest.split_first_chunk()) {
+                    (BLOCK_TAG, _) if rest.is_empty() => None,
+                    (ANCHORED_BLOCK_TAG, Some((&number, hash))) => {
+                        Some(BlockId { number: u64::from_be_bytes(number), hash: hash.try_into().ok()? })
+                    }
+                    _ => return None,
+                };
+                Some(Self::Block { rollup, number: u64::from_be_bytes(number), hash, state_root, l1_head })
             }
             SUCCESSOR_TAG => {
                 let (&service, rest) = rest.split_first_chunk()?;
@@ -146,7 +156,7 @@ mod tests {
     use super::*;
 
     fn leaf(number: u64) -> Leaf {
-        Leaf::Block { rollup: [1; 32], number, hash: [2; 32], state_root: [3; 32] }
+        Leaf::Block { rollup: [1; 32], number, hash: [2; 32], state_root: [3; 32], l1_head: None }
     }
 
     #[test]

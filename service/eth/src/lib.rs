@@ -30,7 +30,7 @@ mod key;
 pub use key::{AccountKey, SlotKey};
 
 mod rlp;
-pub use rlp::RlpError;
+pub use rlp::{Item, Items, RlpError};
 
 mod state;
 pub use state::{State, TrieError};
@@ -39,7 +39,7 @@ pub use state::{State, TrieError};
 mod tests;
 
 mod trie;
-pub use trie::ordered_root;
+pub use trie::{first_item_branches, opens_first_item, ordered_root};
 
 mod witness;
 pub use witness::{Pool, Witness, WitnessError};

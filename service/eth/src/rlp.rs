@@ -29,7 +29,7 @@ pub enum RlpError {
 
 /// One item.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Item<'a> {
+pub struct Item<'a> {
     /// The item with its prefix.
     pub raw: &'a [u8],
     pub payload: &'a [u8],
@@ -38,27 +38,27 @@ pub(crate) struct Item<'a> {
 
 /// A cursor over items that lie end to end.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Items<'a>(pub &'a [u8]);
+pub struct Items<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Items<'a> {
     /// The items of the one list that `bytes` are.
-    pub(crate) fn of_list(bytes: &'a [u8]) -> Result<Self, RlpError> {
+    pub fn of_list(bytes: &'a [u8]) -> Result<Self, RlpError> {
         let mut outer = Self(bytes);
         let items = outer.list()?;
         outer.finish()?;
         Ok(items)
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    pub(crate) fn finish(self) -> Result<(), RlpError> {
+    pub fn finish(self) -> Result<(), RlpError> {
         if self.is_empty() { Ok(()) } else { Err(RlpError::Trailing) }
     }
 
     #[inline]
-    pub(crate) fn item(&mut self) -> Result<Item<'a>, RlpError> {
+    pub fn item(&mut self) -> Result<Item<'a>, RlpError> {
         let first = *self.0.first().ok_or(RlpError::Truncated)?;
         let (prefix, len) = match first {
             ..STRING => (0, 1),
@@ -73,23 +73,23 @@ impl<'a> Items<'a> {
         Ok(Item { raw, payload: &raw[prefix..], is_list: first >= LIST })
     }
 
-    pub(crate) fn list(&mut self) -> Result<Self, RlpError> {
+    pub fn list(&mut self) -> Result<Self, RlpError> {
         let item = self.item()?;
         if item.is_list { Ok(Self(item.payload)) } else { Err(RlpError::ExpectedList) }
     }
 
     #[inline]
-    pub(crate) fn string(&mut self) -> Result<&'a [u8], RlpError> {
+    pub fn string(&mut self) -> Result<&'a [u8], RlpError> {
         let item = self.item()?;
         if item.is_list { Err(RlpError::ExpectedString) } else { Ok(item.payload) }
     }
 
-    pub(crate) fn array<const N: usize>(&mut self) -> Result<&'a [u8; N], RlpError> {
+    pub fn array<const N: usize>(&mut self) -> Result<&'a [u8; N], RlpError> {
         self.string()?.try_into().map_err(|_| RlpError::WrongSize)
     }
 
     /// An integer of at most `max` bytes.
-    pub(crate) fn digits(&mut self, max: usize) -> Result<&'a [u8], RlpError> {
+    pub fn digits(&mut self, max: usize) -> Result<&'a [u8], RlpError> {
         match self.string()? {
             [0, ..] => Err(RlpError::NotCanonical),
             digits if digits.len() > max => Err(RlpError::WrongSize),
@@ -97,11 +97,11 @@ impl<'a> Items<'a> {
         }
     }
 
-    pub(crate) fn u64(&mut self) -> Result<u64, RlpError> {
+    pub fn u64(&mut self) -> Result<u64, RlpError> {
         Ok(self.digits(8)?.iter().fold(0, |value, &digit| value << 8 | u64::from(digit)))
     }
 
-    pub(crate) fn u128(&mut self) -> Result<u128, RlpError> {
+    pub fn u128(&mut self) -> Result<u128, RlpError> {
         Ok(self.digits(16)?.iter().fold(0, |value, &digit| value << 8 | u128::from(digit)))
     }
 }

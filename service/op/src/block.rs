@@ -48,11 +48,10 @@ fn check(
     store: &mut Store<'_>,
 ) -> Result<(), Fault> {
     let header = block.header;
-    let fork = supported(rules, parent, block)?;
+    let fork = fork_of(rules, parent, block)?;
     let parent_fork = rules.forks.at(parent.timestamp);
 
     // Checks that need no witness come first, so that they find an invalid block even if the witness is incomplete.
-    header::check_timestamp(rules, parent, header)?;
     let base_fee = header::check(rules, parent, header, fork)?;
     // From Jovian on, a fork's first block holds only deposits.
     let transactions = decode(block, chain_id, fork, fork > parent_fork && fork >= Fork::Jovian)?;
@@ -86,7 +85,13 @@ fn check(
     Ok(())
 }
 
-/// The block's fork, unless the block shows that it follows rules that this crate lacks.
+/// The block's fork, unless its timestamp is wrong or it shows that it follows rules that this crate lacks.
+pub fn fork_of(rules: &ChainRules, parent: &Header<'_>, block: &L2Block<'_>) -> Result<Fork, Fault> {
+    let fork = supported(rules, parent, block)?;
+    header::check_timestamp(rules, parent, block.header)?;
+    Ok(fork)
+}
+
 fn supported(rules: &ChainRules, parent: &Header<'_>, block: &L2Block<'_>) -> Result<Fork, Unsupported> {
     let fork = rules.fork_at(block.header.timestamp).map_err(|name| Unsupported::Fork { name })?;
     if parent.base_fee.is_none() {

@@ -113,7 +113,8 @@ impl Schedule {
         Fork::SCHEDULED.iter().copied().zip(self.0.iter().copied())
     }
 
-    pub(crate) fn at(&self, time: u64) -> Fork {
+    /// The newest of these forks that is active at a time.
+    pub fn at(&self, time: u64) -> Fork {
         self.iter().take_while(|&(_, start)| start <= time).last().map_or(Fork::Bedrock, |(fork, _)| fork)
     }
 }

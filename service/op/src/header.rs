@@ -73,15 +73,17 @@ fn base_fee(rules: &ChainRules, parent: &Header<'_>, fork: Fork) -> Result<u64, 
     next.ok_or(Unsupported::FeeParameters)?.try_into().map_err(|_| Unsupported::BaseFee)
 }
 
-struct FeeParameters {
-    denominator: u32,
-    elasticity: u32,
-    min_base_fee: u64,
+/// The parameters of the base fee's formula.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FeeParameters {
+    pub denominator: u32,
+    pub elasticity: u32,
+    pub min_base_fee: u64,
 }
 
 impl FeeParameters {
     /// Reads `extraData` in Holocene's form or Jovian's.
-    fn decode(header: &Header<'_>) -> Option<Self> {
+    pub fn decode(header: &Header<'_>) -> Option<Self> {
         let (version, rest) = header.extra_data.split_first()?;
         let (denominator, rest) = rest.split_first_chunk()?;
         let (elasticity, rest) = rest.split_first_chunk()?;

@@ -10,12 +10,12 @@ extern crate alloc;
 mod code;
 mod evm;
 mod fastlz;
-mod header;
 mod l1;
 mod memo;
 mod receipts;
 mod transaction;
 mod witness;
+pub use witness::lz;
 
 #[cfg(feature = "builder")]
 mod builder;
@@ -23,7 +23,7 @@ mod builder;
 pub use builder::{Accesses, Missing, Pool, Prepared, accessed_keys, find_missing, prepare, written_nodes};
 
 mod block;
-pub use block::L2Block;
+pub use block::{L2Block, fork_of};
 
 mod execute;
 pub use execute::{Outcome, execute};
@@ -33,6 +33,9 @@ pub use fault::{Digest, Fault, Field, Incomplete, Invalid, TransactionFault, Uns
 
 mod fork;
 pub use fork::{Fork, ForkName, Schedule, ScheduleError};
+
+mod header;
+pub use header::FeeParameters;
 
 mod rules;
 pub use rules::{ChainRules, Eip1559, UnsupportedFork};

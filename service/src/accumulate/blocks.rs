@@ -36,6 +36,10 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
                 break;
             }
         }
+        // A range of which nothing was accepted vouches for nothing.
+        if self.rollup.validated.number >= range.first {
+            self.rollup.l1_head = range.l1_head;
+        }
         // Segments, and preimages that another rollup holds, are available at once.
         self.advance()?;
         self.trim()?;
@@ -79,7 +83,8 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
                 break;
             }
             self.rollup.available = number;
-            self.newest = Some(Leaf::Block { rollup: self.id, number, hash: block.hash, state_root: block.state_root });
+            let (rollup, l1_head) = (self.id, self.rollup.l1_head.0);
+            self.newest = Some(Leaf::Block { rollup, number, hash: block.hash, state_root: block.state_root, l1_head });
         }
         Ok(())
     }

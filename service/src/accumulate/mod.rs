@@ -19,7 +19,7 @@ use crate::{
     host::AccumulateHost,
     jam::{Input, Memo, Operand},
     storage_deposit,
-    wire::{Account, Config, Key, Outcome, Output, Queue, Rollup, Stall, Versioned},
+    wire::{Account, Config, Key, L1Head, Outcome, Output, Queue, Rollup, Stall, Versioned},
     yields::{LOG_TARGET, Leaf, Tree},
 };
 
@@ -111,7 +111,7 @@ fn apply(
 
 /// Turns a pending balance into a rollup, if it is enough.
 fn register(store: &mut Store<impl AccumulateHost>, id: &Hash, config: &Config, balance: u64) -> Result<(), Corrupt> {
-    let locked = storage_deposit::registration(config.to_bytes().len());
+    let locked = storage_deposit::registration(config);
     let Some(oldest) = config.checkpoint.number.checked_add(1).filter(|_| locked <= balance) else { return Ok(()) };
     let rollup = Rollup {
         authorizer: config.authorizer,
@@ -127,6 +127,7 @@ fn register(store: &mut Store<impl AccumulateHost>, id: &Hash, config: &Config, 
         code_bytes: 0,
         stall: None,
         closing: None,
+        l1_head: L1Head::default(),
     };
     store.put(&Key::config(id), config)?;
     store.put(&Key::account(id), &Account::Registered(rollup))

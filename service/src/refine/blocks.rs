@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 
 use jam_rollup_eth::{Block, Header, Witness, ordered_root};
+use jam_rollup_l1::anchor;
 use jam_rollup_op::L2Block;
 
 use super::{Exports, execution, parent};
@@ -10,7 +11,7 @@ use crate::{
     Hash, MAX_BLOCKS_PER_ITEM,
     host::RefineHost,
     wire::{
-        Availability, BlockRange, BlockSummary, Config, Data, Entry, Extrinsic, Fault, Limit, MAX_HEADER_LEN, Mode,
+        Availability, BlockRange, BlockSummary, Config, Data, Entry, Extrinsic, Fault, L1Head, Limit, MAX_HEADER_LEN,
         Parent, Preimage, Validated, decode_entries,
     },
 };
@@ -72,19 +73,25 @@ pub(super) fn validate(
         return Err(Fault::OtherParent);
     }
 
-    let mut code = Vec::new();
-    if let Mode::Execute(rules) = &config.mode
+    let (mut code, mut l1_heads) = (Vec::new(), Vec::new());
+    if let Some(rules) = config.mode.rules()
         && !good.is_empty()
     {
-        let blocks: Vec<_> = good
+        let parent = parent.as_ref().ok_or(Fault::NoParent)?;
+        let mut blocks: Vec<_> = good
             .iter()
             .map(|block| L2Block { header: &block.header, hash: block.hash, transactions: &block.transactions })
             .collect();
-        let executed = execution::run(host, config, rules, range, parent.as_ref().ok_or(Fault::NoParent)?, &blocks)?;
+        // Each stage sees only the blocks before any earlier fault, so its own comes first.
+        if let Some(l1) = config.mode.l1_rules() {
+            let witness = host.extrinsic(Extrinsic::L1 as usize).ok_or(Fault::Extrinsics)?;
+            let anchored = anchor(rules, l1, parent, &blocks, &witness);
+            blocks.truncate(anchored.l1_heads.len());
+            (l1_heads, fault) = (anchored.l1_heads, anchored.fault.map(Fault::from).or(fault));
+        }
+        let executed = execution::run(host, config, rules, range, parent, &blocks)?;
         good.truncate(executed.good);
-        // Execution saw only the blocks before any fault above, so its own comes first.
-        fault = executed.fault.or(fault);
-        code = executed.code;
+        (code, fault) = (executed.code, executed.fault.or(fault));
     }
 
     let Some(last) = good.last() else { return Err(fault.unwrap_or(Fault::Extrinsics)) };
@@ -98,6 +105,7 @@ pub(super) fn validate(
         slots: good.iter().map(|block| block.slots).sum(),
         code,
         fault,
+        l1_head: L1Head(l1_heads.get(good.len() - 1).map(|&head| head.into())),
     })
 }
 

@@ -1,4 +1,4 @@
-//! `execute` mode: running the blocks, with code from the witness and from the cache.
+//! Running the blocks, with code from the witness and from the cache.
 
 use alloc::{collections::BTreeMap, vec::Vec};
 

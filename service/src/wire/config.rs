@@ -1,6 +1,9 @@
 //! A rollup's configuration.
 
+use alloc::boxed::Box;
+
 use jam_rollup_crypto::keccak256;
+use jam_rollup_l1::{BlockRef, L1Rules};
 use jam_rollup_op::ChainRules;
 use parity_scale_codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
@@ -42,7 +45,7 @@ impl Config {
 
     /// Whether packages carry whole blocks rather than headers.
     pub fn needs_bodies(&self) -> bool {
-        self.availability != Availability::Headers || self.mode != Mode::Proofs
+        self.availability != Availability::Headers || self.mode.rules().is_some()
     }
 }
 
@@ -56,6 +59,27 @@ pub enum Mode {
     /// Those, and that each block follows from its parent under these rules.
     #[codec(index = 1)]
     Execute(ChainRules),
+    /// Those, and that its deposits and all else that op-node takes from L1 follow from an L1 block.
+    #[codec(index = 2)]
+    Anchored { rules: ChainRules, l1: Box<L1Rules> },
+}
+
+impl Mode {
+    /// The rules by which blocks are executed, if they are.
+    pub fn rules(&self) -> Option<&ChainRules> {
+        match self {
+            Self::Proofs => None,
+            Self::Execute(rules) | Self::Anchored { rules, .. } => Some(rules),
+        }
+    }
+
+    /// The rules by which blocks are checked against L1, if they are.
+    pub fn l1_rules(&self) -> Option<&L1Rules> {
+        match self {
+            Self::Proofs | Self::Execute(_) => None,
+            Self::Anchored { l1, .. } => Some(l1),
+        }
+    }
 }
 
 /// Where a validated block's data lives.
@@ -81,4 +105,10 @@ pub struct BlockId {
     pub number: u64,
     #[serde(with = "text")]
     pub hash: Hash,
+}
+
+impl From<BlockRef> for BlockId {
+    fn from(BlockRef { number, hash }: BlockRef) -> Self {
+        Self { number, hash: hash.0 }
+    }
 }

@@ -66,6 +66,9 @@ pub enum Fault {
     #[codec(index = 14)]
     #[error("{0}")]
     Limit(Limit),
+    #[codec(index = 15)]
+    #[error("{0}")]
+    L1(#[serde(with = "text::scale")] jam_rollup_l1::Fault),
 }
 
 /// A limit of the service.
@@ -87,6 +90,15 @@ pub enum Limit {
     CachedCode,
 }
 
+impl From<jam_rollup_l1::Fault> for Fault {
+    fn from(fault: jam_rollup_l1::Fault) -> Self {
+        match fault {
+            jam_rollup_l1::Fault::Block(fault) => Self::Execution(fault),
+            fault => Self::L1(fault),
+        }
+    }
+}
+
 impl Fault {
     /// Whether the block or a claim is shown to be false. Any other fault gives no verdict.
     pub fn is_invalid(&self) -> bool {
@@ -94,6 +106,7 @@ impl Fault {
             Self::ParentHash { .. } | Self::Number { .. } | Self::TransactionsRoot { .. } => true,
             Self::Claim(fault) | Self::ParentClaim(fault) => fault.is_false(),
             Self::Execution(fault) => matches!(fault, jam_rollup_op::Fault::Invalid(_)),
+            Self::L1(fault) => matches!(fault, jam_rollup_l1::Fault::Invalid(_)),
             _ => false,
         }
     }
@@ -110,6 +123,7 @@ impl Fault {
             Self::Claim(fault) | Self::ParentClaim(fault) if fault.is_false() => "false-claim",
             Self::Claim(_) | Self::ParentClaim(_) => "incomplete-witness",
             Self::Execution(fault) => fault.name(),
+            Self::L1(fault) => fault.name(),
             Self::Limit(_) => "limit",
         }
     }

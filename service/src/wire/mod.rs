@@ -2,6 +2,7 @@
 
 mod config;
 mod fault;
+mod l1_head;
 mod output;
 mod payload;
 mod record;
@@ -12,6 +13,7 @@ use alloc::vec::Vec;
 
 pub use config::{Availability, BlockId, Config, Mode};
 pub use fault::{Fault, Limit};
+pub use l1_head::L1Head;
 pub use output::{BlockSummary, Data, Outcome, Output, Preimage, Validated};
 use parity_scale_codec::{Decode, DecodeAll, Encode};
 pub(crate) use payload::decode_entries;

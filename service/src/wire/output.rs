@@ -6,7 +6,7 @@ use jam_rollup_crypto::blake2b_256;
 use parity_scale_codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
-use super::{Closing, Config, Fault, Versioned, text};
+use super::{Closing, Config, Fault, L1Head, Versioned, text};
 use crate::Hash;
 
 /// A work item's output.
@@ -58,6 +58,9 @@ pub struct Validated {
     pub code: Vec<Preimage>,
     /// Why the next block of the range was not accepted.
     pub fault: Option<Fault>,
+    /// One for all the blocks, since a report has no room for more.
+    #[serde(default, skip_serializing_if = "L1Head::is_none")]
+    pub l1_head: L1Head,
 }
 
 /// A validated block.

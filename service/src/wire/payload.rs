@@ -112,8 +112,10 @@ pub enum Extrinsic {
     Entries = 0,
     /// The trie nodes that prove the claims.
     Nodes = 1,
-    /// In `execute` mode, the execution witness.
+    /// From `execute` mode on, the execution witness.
     Witness = 2,
+    /// In `anchored` mode, L1's headers and receipts.
+    L1 = 3,
 }
 
 /// A block and what is claimed about its state.

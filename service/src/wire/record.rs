@@ -3,7 +3,7 @@
 use parity_scale_codec::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
-use super::{BlockId, BlockSummary, Closing, Preimage, Versioned, text};
+use super::{BlockId, BlockSummary, Closing, L1Head, Preimage, Versioned, text};
 use crate::{Hash, jam::Memo};
 
 /// A storage key: a tag, a hash, and for the entries of a sequence a big-endian index.
@@ -130,6 +130,9 @@ pub struct Rollup {
     pub code_bytes: u32,
     pub stall: Option<Stall>,
     pub closing: Option<Closing>,
+    /// That of the last range that was accepted, which covers every validated block.
+    #[serde(default, skip_serializing_if = "L1Head::is_none")]
+    pub l1_head: L1Head,
 }
 
 impl Rollup {

@@ -75,6 +75,7 @@ fn an_output_keeps_its_bytes() {
         slots: 6,
         code: Vec::new(),
         fault: Some(Fault::Limit(Limit::Exports)),
+        l1_head: L1Head(None),
     };
     assert_encoding(
         Output { rollup: [3; 32], outcome: Outcome::Validated(validated) },
@@ -99,6 +100,7 @@ fn an_account_keeps_its_bytes() {
         code_bytes: 14,
         stall: Some(Stall::Gas),
         closing: None,
+        l1_head: L1Head(None),
     };
     let expected = format!(
         "01 01 {} 02000000 03000000 0400000000000000 0500000000000000 0600000000000000 0700000000000000 \

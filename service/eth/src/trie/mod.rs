@@ -10,9 +10,9 @@ mod raw;
 pub(crate) use raw::{RawChild, RawNode};
 
 mod root;
-pub use root::ordered_root;
 #[cfg(test)]
 pub(crate) use root::sorted_root;
+pub use root::{first_item_branches, opens_first_item, ordered_root};
 
 /// The value of a slot from the value of its leaf: the RLP of an integer.
 ///

@@ -1,16 +1,53 @@
-//! The root of a trie whose entries are all known.
+//! The root of a trie whose entries are all known, and the proof of a list's first item.
 
 use alloc::vec::Vec;
 
-use super::{Nibbles, NodeEncoder, Reference, nibble};
+use jam_rollup_crypto::keccak256;
+
+use super::{Nibbles, NodeEncoder, RawChild, RawNode, Reference, nibble};
 use crate::{EMPTY_ROOT, Hash, rlp::STRING, word::trim};
 
 /// The root of the trie that maps each index to its item, as for transactions and receipts.
 pub fn ordered_root(items: &[impl AsRef<[u8]>]) -> Hash {
+    sorted_root(&entries(items))
+}
+
+fn entries(items: &[impl AsRef<[u8]>]) -> Vec<(IndexKey, &[u8])> {
     // In the order of their RLP, index 0 (0x80) falls between 127 and 128.
     let indices = (1..items.len().min(128)).chain(0..items.len().min(1)).chain(128..items.len());
-    let entries: Vec<_> = indices.map(|index| (IndexKey::new(index), items[index].as_ref())).collect();
-    sorted_root(&entries)
+    indices.map(|index| (IndexKey::new(index), items[index].as_ref())).collect()
+}
+
+/// The branches above item 0 in the trie of [`ordered_root`], root first.
+///
+/// Its key has the nibbles 8 and 0. A second item makes the root a branch, and a 129th, whose key also starts with 8,
+/// adds another. There is never an extension.
+pub fn first_item_branches(items: &[impl AsRef<[u8]>]) -> Vec<Vec<u8>> {
+    let (entries, mut encoder) = (entries(items), NodeEncoder::new());
+    let levels = [&entries[..], entries.get(127..).unwrap_or_default()];
+    let branches = levels.into_iter().enumerate().filter(|(_, entries)| entries.len() > 1);
+    let encode = |(depth, entries)| {
+        subtrie(entries, depth, &mut encoder);
+        encoder.last().map(Vec::from)
+    };
+    branches.filter_map(encode).collect()
+}
+
+/// Whether these branches lead from `root` to `item` at index 0. The item must be too long to be embedded.
+pub fn opens_first_item(root: &Hash, item: &[u8], branches: &[&[u8]]) -> bool {
+    const KEY: [u8; 1] = [STRING];
+    let open = || {
+        let path = (branches.len() <= 2).then(|| Nibbles::new(&KEY, branches.len(), 2))?;
+        let mut hash = *NodeEncoder::new().leaf(path, item).hash()?;
+        for (depth, branch) in branches.iter().enumerate().rev() {
+            let RawNode::Branch(children) = RawNode::parse(branch)? else { return None };
+            let child = children[usize::from(nibble(&KEY, depth))]?;
+            matches!(child, RawChild::Hash(child) if *child == hash).then_some(())?;
+            hash = keccak256(branch);
+        }
+        Some(hash)
+    };
+    open() == Some(*root)
 }
 
 /// The RLP of an index.
@@ -78,4 +115,24 @@ fn subtrie(entries: &[(impl AsRef<[u8]>, &[u8])], depth: usize, encoder: &mut No
     draft.path(Nibbles::new(first, depth, fork), false);
     draft.reference(&branch);
     draft.finish()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_first_item_opens_in_a_list_of_any_length_and_no_other_item_does() {
+        for (len, depth) in [(1, 0), (2, 1), (17, 1), (128, 1), (129, 2), (130, 2), (700, 2)] {
+            let items: Vec<_> =
+                (0..len).map(|index: u32| index.to_be_bytes().repeat(10 + index as usize % 90)).collect();
+            let (root, branches) = (ordered_root(&items), first_item_branches(&items));
+            let branches: Vec<_> = branches.iter().map(Vec::as_slice).collect();
+            assert!(branches.len() == depth && opens_first_item(&root, &items[0], &branches), "{len}");
+            for skipped in 0..=depth {
+                let opens = |item: &Vec<u8>| opens_first_item(&root, item, &branches[skipped..]);
+                assert_eq!(items.iter().filter(|item| opens(item)).count(), usize::from(skipped == 0), "{len}");
+            }
+        }
+    }
 }

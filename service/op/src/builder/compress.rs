@@ -6,6 +6,14 @@ use alloc::{vec, vec::Vec};
 const MAX_DISTANCE: usize = (1 << 24) - 1;
 const BUCKET_BITS: u32 = 15;
 
+/// The stream for bytes that are all at hand.
+pub fn compress(data: &[u8]) -> Vec<u8> {
+    let mut compressor = Compressor::new();
+    compressor.advance(data);
+    let end = compressor.mark(data.len());
+    compressor.finish(data, end)
+}
+
 /// Compresses bytes that arrive in pieces, and knows its size after each.
 pub(super) struct Compressor {
     /// Short matches pay only if they are near, and long ones are worth seeking far back.

@@ -5,6 +5,7 @@ mod missing;
 mod pool;
 mod recorder;
 
+pub use compress::compress;
 pub use missing::Missing;
 pub use pool::Pool;
 

@@ -2,11 +2,14 @@
 //!
 //! A sequence is a token, literals, a distance and the rest of a long match's length. The token's bits are
 //! `DDLLMMMM`: the distance's size in bytes (zero repeats the last distance), the count of literals, and the match's
-//! length less [`MIN_MATCH`]. A count at its maximum goes on in bytes that are added to it, until one is below 255.
+//! length less 3. A count at its maximum goes on in bytes that are added to it, until one is below 255.
 //! The last sequence ends after its literals.
 
 use alloc::vec::Vec;
 use core::ptr;
+
+#[cfg(feature = "builder")]
+pub use crate::builder::compress;
 
 pub(crate) const MIN_MATCH: usize = 3;
 pub(crate) const LONG_LITERALS: usize = 3;
@@ -17,7 +20,7 @@ const SLACK: usize = 32;
 
 /// `None` unless `stream` expands to exactly `size` bytes.
 #[inline(never)] // So that a profile shows it.
-pub(crate) fn expand(stream: &[u8], size: usize) -> Option<Vec<u8>> {
+pub fn expand(stream: &[u8], size: usize) -> Option<Vec<u8>> {
     let input = [stream, &[0; SLACK]].concat();
     let mut output = Vec::<u8>::with_capacity(size + SLACK);
     // SAFETY: at the top of the loop `from < input_end` and `to <= output_end`. A sequence reads at most its token,

@@ -1,6 +1,6 @@
 //! The witness of a package, which `docs/execution.md` describes: trie nodes, then a compressed list of items.
 
-pub(crate) mod lz;
+pub mod lz;
 
 use alloc::vec::Vec;
 use jam_rollup_crypto::secp256k1::Hint;
