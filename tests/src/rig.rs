@@ -52,6 +52,7 @@ pub fn child(parent: BlockId, branch: u32) -> RollupBlock {
         transactions: Some(Vec::new()),
         proofs: Vec::new(),
         witness: None,
+        l1: Default::default(),
         origin: format!("branch {branch}"),
     }
 }
@@ -191,7 +192,7 @@ impl Rig {
     }
 
     pub fn register(&self, tenant: &Tenant, free: u64) {
-        self.pay(&tenant.id(), storage_deposit::registration(tenant.config.to_bytes().len()) + free);
+        self.pay(&tenant.id(), storage_deposit::registration(&tenant.config) + free);
         self.run(tenant, &tenant.bare(Action::Register));
         assert_eq!(self.rollup(tenant).free(), free);
     }

@@ -6,8 +6,7 @@ use jam_rollup::jam::{SERVICE, Signer, Work};
 use jam_rollup_service::{
     Hash, MAX_BACKLOG, MAX_BLOCKS_PER_ITEM, MIN_ITEM_GAS, MIN_MEMO_GAS, storage_deposit,
     wire::{
-        Account, Action, Availability, Closing, Outcome, Preimage, Refund, RefundError, Stall, Successor, Versioned,
-        funding_memo,
+        Account, Action, Availability, Closing, Outcome, Preimage, Refund, RefundError, Stall, Successor, funding_memo,
     },
     yields::{self, Leaf},
 };
@@ -23,7 +22,7 @@ const RICH: u64 = 1 << 40;
 fn leaf(tenant: &mut Tenant, number: u64) -> Leaf {
     let (rollup, block) = (tenant.id(), tenant.block(number));
     let state_root = *jam_rollup_eth::Header::decode(&block.header).unwrap().state_root;
-    Leaf::Block { rollup, number, hash: block.hash.0, state_root }
+    Leaf::Block { rollup, number, hash: block.hash.0, state_root, l1_head: None }
 }
 
 fn request(rig: &Rig, data: &[u8]) -> Option<Vec<u32>> {
@@ -128,7 +127,7 @@ fn registration_needs_a_pending_balance_and_the_configured_authorizer() {
     let rig = Rig::default();
     let tenant = rig.tenant(1, 1, Availability::Blocks, 9);
     let (id, register) = (tenant.id(), tenant.bare(Action::Register));
-    let price = storage_deposit::registration(tenant.config.to_bytes().len());
+    let price = storage_deposit::registration(&tenant.config);
     rig.pay(&id, storage_deposit::PENDING - 1);
     rig.run(&tenant, &register);
     assert_eq!(rig.account(&id), None, "the payment is forfeit");

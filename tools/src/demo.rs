@@ -157,10 +157,10 @@ async fn check(
     mode: ModeName,
     reporter: &mut dyn Reporter,
 ) -> Result<Verdict> {
-    let rules = chains::from_json(fixtures::ROLLUP_JSON.as_bytes()).map_err(anyhow::Error::from)?.rules;
+    let chain = chains::from_json(fixtures::ROLLUP_JSON.as_bytes()).map_err(anyhow::Error::from)?;
     let request = Request {
         options: RollupOptions { mode: Some(mode), window: Some(WINDOW), ..RollupOptions::default() },
-        chain: Some(Chain { id: fixtures::CHAIN_ID, rules: Some(rules), from_file: true }),
+        chain: Some(Chain::new(chain, true)),
         settings: Settings { blocks_per_package: Some(2), ..Settings::default() },
         ..Request::default()
     };

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use jam_rollup_eth::{Account, Block, Claims, Header, Pool};
+use jam_rollup_l1::{MAX_WITNESS_BYTES, WitnessBuilder};
 use jam_rollup_op::{ChainRules, L2Block, prepare};
 use jam_rollup_service::{
     Hash,
@@ -25,19 +26,20 @@ pub(super) struct Contents {
 }
 
 impl Contents {
-    /// Packs `blocks`, or in `execute` mode those of them whose witness stays under `max_bytes`.
+    /// Packs `blocks`, or, where they are executed, those of them whose witness stays under `max_bytes`.
     pub(super) fn pack(
         config: &Config,
-        parent: &Tip,
+        tip: &Tip,
         mut blocks: &[Arc<RollupBlock>],
         code: &CodeView,
         max_bytes: usize,
     ) -> Result<Self> {
-        let parent = parent.header.as_deref().and_then(|header| Header::decode(header).ok());
+        blocks = &blocks[..within_l1_limit(blocks)];
+        let parent = tip.header.as_deref().and_then(|header| Header::decode(header).ok());
         let mut headers = blocks.iter().map(|block| header(block)).collect::<Result<Vec<_>>>()?;
 
         let mut prepared = None;
-        if let (Mode::Execute(rules), Some(parent)) = (&config.mode, &parent) {
+        if let (Some(rules), Some(parent)) = (config.mode.rules(), &parent) {
             let witness = with_blocks(blocks, &headers, |inputs, pool| {
                 prepare(config.chain_id, rules, parent, inputs, pool, &|hash| code.is_cached(hash), max_bytes)
             });
@@ -72,9 +74,29 @@ impl Contents {
             contents.cached_code = code.cached(&prepared.cached);
             contents.new_code = code.uncached(prepared.codes.iter().map(|(hash, _)| hash));
             contents.extrinsics.push(prepared.witness.into());
+            contents.extrinsics.extend(config.mode.l1_rules().map(|_| l1_witness(tip, blocks)));
         }
         Ok(contents)
     }
+}
+
+/// How many of the blocks have L1 data that refine will expand, with room for its framing. At least one.
+fn within_l1_limit(blocks: &[Arc<RollupBlock>]) -> usize {
+    let mut room = Some(MAX_WITNESS_BYTES / 2);
+    let fits = |block: &&Arc<RollupBlock>| {
+        room = room.and_then(|room| room.checked_sub(block.l1.size()));
+        room.is_some()
+    };
+    blocks.iter().take_while(fits).count().max(1).min(blocks.len())
+}
+
+fn l1_witness(parent: &Tip, blocks: &[Arc<RollupBlock>]) -> Bytes {
+    let mut witness = WitnessBuilder::default();
+    witness.set_parent(parent.transactions.as_deref().unwrap_or_default());
+    for block in blocks.iter().flat_map(|block| &block.l1.blocks) {
+        witness.add(&block.header, block.receipts.as_deref());
+    }
+    witness.finish().into()
 }
 
 /// What refine gets of a block: all of it, or its header.

@@ -42,11 +42,14 @@ pub struct Tip {
     pub number: u64,
     pub hash: Hash,
     pub header: Option<Bytes>,
+    /// Needed only in the modes that check L1, where the first of them says which epoch the next block starts from.
+    pub transactions: Option<Vec<alloy_primitives::Bytes>>,
 }
 
 impl Tip {
     pub fn of(block: &RollupBlock) -> Self {
-        Self { number: block.number, hash: block.hash.0, header: Some(block.header.0.clone()) }
+        let (header, transactions) = (Some(block.header.0.clone()), block.transactions.clone());
+        Self { number: block.number, hash: block.hash.0, header, transactions }
     }
 
     fn named(&self) -> Parent {

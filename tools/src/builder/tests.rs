@@ -34,7 +34,15 @@ async fn read<'a>(builder: &Builder, files: impl IntoIterator<Item = &'a File>) 
         blocks.push(Arc::new(source.block(number, &BlockData::for_rollup(&builder.config)).await.unwrap()));
     }
     let header = blocks[0].parent_header.clone().unwrap().0;
-    (Tip { number: blocks[0].number - 1, hash: jam_rollup_crypto::keccak256(&header), header: Some(header) }, blocks)
+    (
+        Tip {
+            number: blocks[0].number - 1,
+            hash: jam_rollup_crypto::keccak256(&header),
+            header: Some(header),
+            transactions: None,
+        },
+        blocks,
+    )
 }
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 //! What can be wrong with a chain's configuration file.
 
-use jam_rollup_op::ScheduleError;
+use jam_rollup_op::{Fork, ScheduleError};
 
 use crate::{number::NumberError, text::excerpt};
 
@@ -25,6 +25,12 @@ pub enum ConfigError {
     Missing(&'static str),
     #[error("`{key}` {cause}")]
     Number { key: String, cause: String },
+    #[error("`{key}` is not 0x and {len} bytes in hex")]
+    Hex { key: &'static str, len: usize },
+    #[error("`{0}` is neither true nor false")]
+    Flag(&'static str),
+    #[error("`upgrade_transactions` for {0} is not a JSON list of transaction hashes")]
+    UpgradeTransactions(Fork),
     #[error("`l2_chain_id` is the name `{0}`, which this release does not know: write the chain's id in its place")]
     UnknownName(String),
     #[error("it gives two different times for {0}")]

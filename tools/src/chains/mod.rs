@@ -1,26 +1,24 @@
 //! The OP Stack chains that are built in, and any other from its configuration file.
 
+pub(crate) mod blob_schedule;
+mod built_in;
 mod config;
 mod error;
+mod l1;
 mod settings;
 #[cfg(test)]
 mod tests;
 
 use std::path::{Path, PathBuf};
 
+pub use built_in::built_in;
 pub use error::ConfigError;
 use error::MAX_FILE_BYTES;
-use jam_rollup_op::{ChainRules, Eip1559, Fork, ForkName, Schedule, UnsupportedFork};
+use jam_rollup_l1::L1Rules;
+use jam_rollup_op::ChainRules;
 use settings::Settings;
 
 use crate::{input::read_text, number};
-
-/// Activation times from Regolith to Karst, from the superchain registry.
-const MAINNET: [u64; 9] =
-    [0, 1704992401, 1710374401, 1720627201, 1726070401, 1736445601, 1746806401, 1764691201, 1783526401];
-const SEPOLIA: [u64; 9] =
-    [0, 1699981200, 1708534800, 1716998400, 1723478400, 1732633200, 1744905600, 1763568001, 1781712001];
-const UNICHAIN: [u64; 9] = [0, 0, 0, 0, 0, 1736445601, 1746806401, 1764691201, 1783526401];
 
 /// An OP Stack chain.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,6 +26,8 @@ pub struct Chain {
     pub name: String,
     pub id: u64,
     pub rules: ChainRules,
+    /// Or why its file does not give them, which matters only in the modes that need them.
+    pub l1: Result<L1Rules, String>,
 }
 
 /// Why `--chain` names no chain.
@@ -40,29 +40,6 @@ pub enum ChainError {
     Read { path: PathBuf, cause: anyhow::Error },
     #[error("{} is not a usable rollup.json or superchain registry file: {cause}", path.display())]
     Config { path: PathBuf, cause: ConfigError },
-}
-
-/// Every built-in chain.
-pub fn built_in() -> Vec<Chain> {
-    let chain = |name: &str, id, block_time, elasticity, times: &[u64], azul: Option<u64>| Chain {
-        name: name.to_owned(),
-        id,
-        rules: ChainRules {
-            block_time,
-            eip1559: Some(Eip1559 { elasticity, denominator: 50, denominator_canyon: 250 }),
-            forks: Schedule::new(|fork| times.get(fork as usize - 1).copied()).expect("the times above are in order"),
-            unsupported: azul.map(|time| UnsupportedFork { name: ForkName::new("azul"), time }),
-        },
-    };
-    // Base left the common schedule after Jovian.
-    let to_jovian = ..Fork::Jovian as usize;
-    vec![
-        chain("op-mainnet", 10, 2, 6, &MAINNET, None),
-        chain("base", 8453, 2, 6, &MAINNET[to_jovian], Some(1779991200)),
-        chain("unichain", 130, 1, 6, &UNICHAIN, None),
-        chain("op-sepolia", 11155420, 2, 6, &SEPOLIA, None),
-        chain("base-sepolia", 84532, 2, 10, &SEPOLIA[to_jovian], Some(1776708000)),
-    ]
 }
 
 /// The built-in chain with this id.
@@ -103,13 +80,18 @@ pub fn from_json(json: &[u8]) -> Result<Chain, ConfigError> {
     parse(&String::from_utf8_lossy(json), || Ok(None))
 }
 
-fn parse(text: &str, superchain: impl FnOnce() -> Result<Option<Settings>, ConfigError>) -> Result<Chain, ConfigError> {
+fn parse(text: &str, superchain: impl Fn() -> Result<Option<Settings>, ConfigError>) -> Result<Chain, ConfigError> {
     let file = Settings::parse(text)?;
     let settings = config::unwrap_response(&file)?;
     let id = config::chain_id(settings)?;
     let known = by_id(id);
-    let rules = config::rules(settings, known.as_ref().and_then(|chain| chain.rules.eip1559), superchain)?;
-    Ok(Chain { name: known.map_or_else(|| format!("chain {id}"), |chain| chain.name), id, rules })
+    let rules = config::rules(settings, known.as_ref().and_then(|chain| chain.rules.eip1559), &superchain)?;
+    let l1_chain_id = || match superchain()?.as_ref().and_then(|superchain| superchain.table(&["l1"])) {
+        Some(l1) => l1.number("chain_id"),
+        None => Ok(known.as_ref().and_then(|chain| Some(chain.l1.as_ref().ok()?.chain_id))),
+    };
+    let l1 = l1::rules(settings, &rules, l1_chain_id).map_err(|error| error.to_string());
+    Ok(Chain { name: known.map_or_else(|| format!("chain {id}"), |chain| chain.name), id, rules, l1 })
 }
 
 fn names() -> String {

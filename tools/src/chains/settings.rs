@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// No setting that we read lies deeper, even in a JSON-RPC response.
-const MAX_DEPTH: usize = 3;
+const MAX_DEPTH: usize = 4;
 
 /// Settings by their keys as written. A null is left out.
 #[derive(Debug, Default)]
@@ -63,6 +63,7 @@ impl Settings {
             DeValue::String(text) => Setting::Text(text.to_string()),
             DeValue::Integer(number) => Setting::Text(number.to_string()),
             DeValue::Float(number) => Setting::Text(number.to_string()),
+            DeValue::Boolean(flag) => Setting::Text(flag.to_string()),
             other => Setting::Text(other.type_str().to_owned()),
         };
         Self(table.iter().map(|(key, value)| (key.get_ref().to_string(), setting(value.get_ref()))).collect())
@@ -99,6 +100,11 @@ impl Settings {
             _ => Err(NumberError::Invalid),
         });
         parsed.transpose().map_err(|cause| ConfigError::number(key, cause))
+    }
+
+    /// False if it is left out.
+    pub(super) fn flag(&self, key: &'static str) -> Result<bool, ConfigError> {
+        self.text(key).map_or(Ok(false), |text| text.trim().to_lowercase().parse().map_err(|_| ConfigError::Flag(key)))
     }
 
     /// A number that must be present and cannot be zero.

@@ -1,4 +1,6 @@
-use super::*;
+use jam_rollup_op::{Eip1559, Fork, ForkName};
+
+use super::{built_in::MAINNET, *};
 use serde_json::{Value, json};
 
 fn parse(config: Value) -> Result<Chain, ConfigError> {

@@ -11,7 +11,7 @@ use crate::{input::read_text, number};
 const MAX_BYTES: u64 = 1 << 20;
 
 /// Keys whose relative paths start at the file's folder.
-const PATHS: [&str; 3] = ["state", "keystore", "chain"];
+const PATHS: [&str; 3] = ["state", "keystore", "l1-blob-schedule"];
 
 /// The flags of `command` that the file's keys stand for. A flag that may be repeated also takes a list.
 pub(super) fn flags(path: &Path, command: &Command) -> Result<Vec<OsString>> {
@@ -57,8 +57,12 @@ fn flag(path: &Path, key: &str, value: &Value) -> Result<Option<OsString>> {
         }
         Value::String(text) => {
             let beside = path.with_file_name("").join(text);
-            // A chain may also be a name.
-            let is_path = PATHS.contains(&&*name) && (name != "chain" || beside.is_file());
+            // A chain may also be a name, and L1 a node.
+            let is_path = match &*name {
+                "chain" => beside.is_file(),
+                "l1" => beside.exists(),
+                name => PATHS.contains(&name),
+            };
             if is_path { beside.into() } else { text.into() }
         }
         _ => bail!("`{key}` must be a string, a whole number, true or false, or a list for a repeatable flag"),

@@ -1,5 +1,7 @@
 //! The flags that describe a rollup and a range of its blocks.
 
+use std::path::PathBuf;
+
 use alloy_primitives::B256;
 use clap::{ValueEnum, builder::PossibleValue};
 
@@ -16,6 +18,10 @@ pub(super) struct RollupArgs {
     /// A built-in chain, a chain id, or the chain's rollup.json or registry TOML [default: the source's chain]
     #[arg(long, value_name = "NAME|ID|FILE")]
     chain: Option<String>,
+    /// L1's blob schedule: geth's chain configuration, or a JSON list of `time` and `baseFeeUpdateFraction` [default:
+    /// built in for Ethereum and Sepolia]
+    #[arg(long, value_name = "FILE")]
+    l1_blob_schedule: Option<PathBuf>,
     /// What the service checks [default: execute, where chain and source allow it]
     #[arg(long)]
     mode: Option<ModeName>,
@@ -32,8 +38,16 @@ pub(super) struct RollupArgs {
 
 impl RollupArgs {
     pub(super) fn options(&self, rollup: Option<B256>) -> RollupOptions {
-        let Self { chain, mode, availability, window, code_cache } = self.clone();
-        RollupOptions { rollup: rollup.map(Into::into), chain, mode, availability, window, code_cache }
+        let Self { chain, l1_blob_schedule, mode, availability, window, code_cache } = self.clone();
+        RollupOptions {
+            rollup: rollup.map(Into::into),
+            chain,
+            l1_blob_schedule,
+            mode,
+            availability,
+            window,
+            code_cache,
+        }
     }
 }
 
@@ -60,16 +74,11 @@ impl RangeArgs {
 
 impl ValueEnum for ModeName {
     fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Proofs, Self::Execute]
+        &[Self::Proofs, Self::Execute, Self::Anchored]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.as_str()).help(match self {
-            Self::Proofs => {
-                "Headers chain, transactions match, and the given accounts and slots open against their state roots"
-            }
-            Self::Execute => "All that, and each block follows from its parent by execution (OP Stack)",
-        }))
+        Some(PossibleValue::new(self.as_str()).help(format!("Establishes that {}", self.establishes())))
     }
 }
 

@@ -9,6 +9,7 @@ use tracing::{error, info, warn};
 use super::{
     daemon,
     flags::RollupArgs,
+    l1::L1Args,
     rpc::RpcArgs,
     target::{JamArgs, SenderArgs},
 };
@@ -80,6 +81,12 @@ pub(super) struct Args {
     sender: SenderArgs,
     #[command(flatten)]
     rpc: RpcArgs,
+    #[command(flatten)]
+    l1: L1Args,
+    /// Which of the L1 node's heads a block's origin must have reached. With any but finalized, a reorganisation of L1
+    /// can leave validated blocks that nobody can prove
+    #[arg(long, value_enum, default_value_t = Head::Finalized, requires = "l1", hide_possible_values = true, value_name = "finalized|safe|latest")]
+    l1_head: Head,
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
@@ -88,6 +95,9 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
         source: args.url.first().or(args.source.as_ref()).cloned().context("name the rollup's node, by its URL")?,
         rpc: args.rpc.options(),
         head: args.head,
+        l1: args.l1.l1.clone(),
+        l1_rpc: args.l1.options(&args.rpc),
+        l1_head: args.l1_head,
         options: args.rollup_config.options(args.rollup),
         from: args.from,
         to: args.to,

@@ -8,6 +8,7 @@ use jam_types::ServiceId;
 
 use super::{
     flags::RollupArgs,
+    l1::L1Args,
     note, print_json,
     rpc::RpcArgs,
     status::{Output, print_status},
@@ -17,7 +18,7 @@ use crate::{
     failure::{Context, Result, bail},
     jam::{Access, Jam},
     rollup::{CloseRequest, ModeName, RollupHandle},
-    source,
+    source::{self, l1::L1Reader},
 };
 
 /// Create the service, and a host for its authorizer, on a JAM node
@@ -67,14 +68,20 @@ pub(super) struct Register {
     sender: SenderArgs,
     #[command(flatten)]
     rpc: RpcArgs,
+    #[command(flatten)]
+    l1: L1Args,
 }
 
 pub(super) async fn register(args: Register) -> Result<ExitCode> {
     let service = args.target.open(Access::Create).await?;
     let (sender, options) = (args.sender.sender(&service.jam, 1)?, args.config.options(None));
+    let l1 = args.l1.open(&args.rpc).await?;
     let handle = match args.successor_of {
         Some(id) => {
             let handle = RollupHandle::successor(&service, &sender, &options, &id.0).await?;
+            if l1.is_some() {
+                L1Reader::new(&handle.config.mode, l1, None)?;
+            }
             handle.register(args.amount, None).await?;
             handle
         }
@@ -82,7 +89,7 @@ pub(super) async fn register(args: Register) -> Result<ExitCode> {
             let source = source::open(&args.sources, &args.rpc.options()).await?;
             source.notices().iter().for_each(note);
             let (handle, is_unsafe) =
-                RollupHandle::register_new(&service, &sender, &options, &*source, args.from, args.amount).await?;
+                RollupHandle::register_new(&service, &sender, &options, (&*source, l1), args.from, args.amount).await?;
             if is_unsafe {
                 note("Warning: the checkpoint is past the node's safe head, and may yet be reorganised.");
             }

@@ -9,6 +9,7 @@ mod flags;
 mod follow;
 mod inspect;
 mod keys;
+mod l1;
 mod manage;
 mod node;
 mod profile;

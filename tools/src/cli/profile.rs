@@ -13,6 +13,7 @@ use serde_json::json;
 
 use super::{
     flags::{RangeArgs, RollupArgs},
+    l1::L1Args,
     note, print, print_json,
     rpc::RpcArgs,
 };
@@ -21,6 +22,7 @@ use crate::{
     input::read_text,
     profile::{Profile, Symbols},
     source,
+    validate::Request,
 };
 
 /// How `validate --export` ends the name of a refine run.
@@ -64,6 +66,8 @@ pub(super) struct Args {
     json: bool,
     #[command(flatten)]
     rpc: RpcArgs,
+    #[command(flatten)]
+    l1: L1Args,
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
@@ -77,7 +81,7 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
     let (mut profile, mut fault) = (Profile::default(), None);
     if exported == 0 {
         let source = source::open(&args.sources, &args.rpc.options()).await?;
-        let request = args.range.request(args.config.options(None));
+        let request = Request { l1: args.l1.open(&args.rpc).await?, ..args.range.request(args.config.options(None)) };
         fault = profile.add_blocks(source, &request, &symbols, args.interval, |text| note(text)).await?;
     }
     for path in args.sources.iter().take(exported).map(Path::new) {

@@ -14,6 +14,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{
     flags::{RangeArgs, RollupArgs},
+    l1::L1Args,
     note, print, print_json,
     rpc::{RpcArgs, print_source_warnings},
     target::{JamArgs, SenderArgs},
@@ -41,6 +42,7 @@ const EXISTING_CHAIN: [&str; 3] = ["state", "jam", "rollup"];
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   jam-rollup validate blocks/ --state chain/
+  jam-rollup validate blocks/ --from 100 --mode anchored --l1 l1-blocks/
   jam-rollup validate blocks/ --traces traces/ --tiny
   jam-rollup validate http://127.0.0.1:8545 --from 100 --to 120 --mode proofs --json")]
 pub(super) struct Args {
@@ -75,6 +77,8 @@ pub(super) struct Args {
     sender: SenderArgs,
     #[command(flatten)]
     rpc: RpcArgs,
+    #[command(flatten)]
+    l1: L1Args,
 }
 
 pub(super) async fn run(args: Args) -> Result<ExitCode> {
@@ -108,6 +112,7 @@ async fn reported_verdict(args: &Args) -> Result<Verdict> {
 async fn verdict(args: &Args, traces: Option<TraceFolder>, report: Option<&mut Report>) -> Result<Verdict> {
     print_source_warnings();
     let source = source::open(&args.sources, &args.rpc.options()).await?;
+    let l1 = args.l1.open(&args.rpc).await?;
     let service = match args.tiny {
         true => Service::transient(Config::tiny()).await?,
         false => args.target.open_or_transient(Access::Create).await?,
@@ -116,6 +121,7 @@ async fn verdict(args: &Args, traces: Option<TraceFolder>, report: Option<&mut R
         sender: args.sender.sender(&service.jam, 1)?,
         export: args.export.clone(),
         traces,
+        l1,
         ..args.range.request(args.config.options(args.rollup))
     };
     let mut progress = Progress { bar: ProgressBar::hidden(), jam: &service.jam, report };

@@ -37,6 +37,7 @@ pub struct Proof {
 pub(super) enum Mode {
     Proofs,
     Execute,
+    Anchored,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
@@ -121,6 +122,7 @@ pub(super) fn describe(config: &Config) -> (u64, Mode, Checkpoint) {
     let mode = match config.mode {
         wire::Mode::Proofs => Mode::Proofs,
         wire::Mode::Execute(_) => Mode::Execute,
+        wire::Mode::Anchored { .. } => Mode::Anchored,
     };
     (config.chain_id, mode, Checkpoint { number: config.checkpoint.number, hash: Hex(config.checkpoint.hash) })
 }

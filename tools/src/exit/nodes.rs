@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jam_rollup_eth::{Address, Pool, Word};
 use jam_rollup_op::ChainRules;
-use jam_rollup_service::wire::{Config, Mode};
+use jam_rollup_service::wire::Config;
 
 use super::{
     file::Block,
@@ -30,10 +30,7 @@ pub(super) struct Nodes<'a> {
 
 impl<'a> Nodes<'a> {
     pub(super) fn new(source: &'a dyn Source, config: &Config) -> Self {
-        let rules = match &config.mode {
-            Mode::Execute(rules) => Some(rules.clone()),
-            Mode::Proofs => chains::by_id(config.chain_id).map(|chain| chain.rules),
-        };
+        let rules = config.mode.rules().cloned().or_else(|| chains::by_id(config.chain_id).map(|chain| chain.rules));
         Self { source, chain_id: config.chain_id, rules }
     }
 

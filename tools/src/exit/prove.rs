@@ -179,7 +179,7 @@ impl History<'_> {
         let place = jam.yields.iter().position(|entry| *entry == (self.service, *hash)).with_context(damaged)?;
 
         let ours = leaves.iter().enumerate().rev().filter_map(|(index, leaf)| match *leaf {
-            Leaf::Block { rollup, number, hash, state_root } if rollup == *self.rollup => {
+            Leaf::Block { rollup, number, hash, state_root, l1_head: None } if rollup == *self.rollup => {
                 Some((index, Block { number, hash: Hex(hash), state_root: Hex(state_root) }))
             }
             _ => None,

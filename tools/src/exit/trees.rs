@@ -165,7 +165,7 @@ mod tests {
 
     #[test]
     fn every_leaf_of_our_tree_leads_to_the_yield() {
-        let leaf = |number| Leaf::Block { rollup: [1; 32], number, hash: [2; 32], state_root: [3; 32] };
+        let leaf = |number| Leaf::Block { rollup: [1; 32], number, hash: [2; 32], state_root: [3; 32], l1_head: None };
         for count in 1..20 {
             let hashes: Vec<_> = (0..count).map(|number| leaf(number).hash()).collect();
             for number in 0..count {

@@ -93,6 +93,7 @@ impl Proof {
     fn check_inclusion(&self, trust: &Trust) -> Result<(), Refusal> {
         let Self { block, evidence, .. } = self;
         let leaf = Leaf::Block {
+            l1_head: None,
             rollup: trust.rollup,
             number: block.number,
             hash: block.hash.0,
@@ -145,6 +146,7 @@ impl Verified<'_> {
         let mode = match self.0.mode {
             Mode::Proofs => ModeName::Proofs,
             Mode::Execute => ModeName::Execute,
+            Mode::Anchored => ModeName::Anchored,
         };
         (mode.establishes(), mode.leaves_open())
     }

@@ -43,6 +43,7 @@ impl Failure {
         let kind = match fault {
             _ if fault.is_invalid() => ErrorKind::Invalid,
             Fault::Execution(jam_rollup_op::Fault::Unsupported(_))
+            | Fault::L1(jam_rollup_l1::Fault::Unsupported(_))
             | Fault::Limit(_)
             | Fault::Payload
             | Fault::Unauthorized => ErrorKind::Unsupported,

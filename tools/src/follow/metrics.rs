@@ -19,6 +19,7 @@ pub(super) struct Metrics {
     oldest: U64Gauge,
     available: U64Gauge,
     validated: U64Gauge,
+    l1_head: U64Gauge,
     lag: U64Gauge,
     balance: U64Gauge,
     locked: U64Gauge,
@@ -37,6 +38,7 @@ impl Metrics {
         self.oldest.set(rollup.oldest);
         self.available.set(rollup.available);
         self.validated.set(rollup.validated.number);
+        self.l1_head.set(rollup.l1_head.0.map_or(0, |head| head.number));
         self.lag.set(self.head.get().saturating_sub(rollup.available));
         self.balance.set(rollup.balance);
         self.locked.set(rollup.locked);
@@ -78,6 +80,7 @@ impl Metrics {
             ("oldest_block", "The oldest block that is held", &self.oldest),
             ("available_block", "The newest block that is validated and available", &self.available),
             ("validated_block", "The newest validated block", &self.validated),
+            ("l1_head_block", "The newest L1 block that the validated blocks rely on, or 0", &self.l1_head),
             ("lag_blocks", "How far the newest available block is behind the node's head", &self.lag),
             ("balance", "The rollup's balance, including storage deposits", &self.balance),
             ("deposits", "The part of the balance that storage deposits lock", &self.locked),
@@ -95,10 +98,14 @@ impl Metrics {
             registry.register(name, help, counter.clone());
         }
         // An alert on a rate needs the series before its first fault.
-        for kind in ["resend", "node"] {
+        for kind in ["resend", "unsupplied", "node"] {
             drop(self.faults.get_or_create(&[("kind", kind)]));
         }
-        registry.register("faults", "Packages sent again, and failures of either node", self.faults.clone());
+        registry.register(
+            "faults",
+            "Packages sent again, data not supplied, and failures of any node",
+            self.faults.clone(),
+        );
         registry.register(
             "node_errors",
             "Interruptions, by the kind of error that the log gives",

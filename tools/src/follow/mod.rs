@@ -15,12 +15,15 @@ use tracing::{info, warn};
 use watcher::Watcher;
 
 use crate::{
-    failure::{ErrorKind, Result, ensure},
+    failure::{Context, ErrorKind, Result, ensure},
     jam::Service,
     operator::{Operator, Settings},
     rollup::{ModeChoice, ModeName, RollupHandle, RollupOptions, Sender, first_block},
     rpc,
-    source::{self, Head},
+    source::{
+        self, Head,
+        l1::{self, L1Reader, L1Source},
+    },
     text::Hex,
 };
 
@@ -30,6 +33,10 @@ pub(crate) struct Request {
     pub(crate) source: OsString,
     pub(crate) rpc: rpc::Options,
     pub(crate) head: Head,
+    /// L1's node or files, if any, with the options and the head for a node.
+    pub(crate) l1: Vec<OsString>,
+    pub(crate) l1_rpc: rpc::Options,
+    pub(crate) l1_head: Head,
     pub(crate) options: RollupOptions,
     pub(crate) from: Option<u64>,
     pub(crate) to: Option<u64>,
@@ -47,7 +54,7 @@ pub(crate) async fn follow(request: &Request, connect: impl AsyncFn() -> Result<
     let address = monitor::serve(request.listen, monitor.clone()).await?;
     info!(%address, "serving /health and /metrics");
 
-    let mut daemon = Daemon { request, monitor: &monitor, watcher: None, config: None, operator: None };
+    let mut daemon = Daemon { request, monitor: &monitor, watcher: None, l1: None, config: None, operator: None };
     let (mut backoff, mut embedded) = (Backoff::default(), false);
     loop {
         let attempt = async {
@@ -83,6 +90,7 @@ struct Daemon<'a> {
     monitor: &'a Arc<Monitor>,
     /// It holds the source, which remembers the hashes that lead to its head.
     watcher: Option<Watcher<'a>>,
+    l1: Option<Arc<dyn L1Source>>,
     /// The rollup, once it is registered. Choosing again could give another.
     config: Option<Config>,
     operator: Option<Operator>,
@@ -99,6 +107,11 @@ impl Daemon<'_> {
                 none.insert(Watcher::new(request, monitor, source::open(&[&request.source], &rpc).await?))
             }
         };
+        if self.l1.is_none() && !request.l1.is_empty() {
+            let rpc = rpc::Options { observer: Some(monitor.clone()), ..request.l1_rpc.clone() };
+            self.l1 = Some(l1::open(&request.l1, &rpc).await.context("--l1")?);
+        }
+        let l1_reader = |config: &Config| L1Reader::new(&config.mode, self.l1.clone(), Some(request.l1_head));
         let handle = match self.config.clone() {
             Some(config) => {
                 let handle = RollupHandle::with_config(service, sender, config).await?;
@@ -107,6 +120,8 @@ impl Daemon<'_> {
             }
             None => {
                 let handle = find_or_create(request, service, sender, watcher).await?;
+                // Nothing is paid for a rollup that these flags cannot follow.
+                l1_reader(&handle.config)?;
                 let rollup = handle.register(0, Some((&*watcher.source(), request.head))).await?;
                 let (chain, mode) = (handle.config.chain_id, ModeName::of(&handle.config.mode).as_str());
                 let slot = service.jam.node.finalized_block().await?.slot;
@@ -123,6 +138,7 @@ impl Daemon<'_> {
             max_delay: request.max_delay,
             top_up: request.top_up || service.jam.local().is_some(),
             head: Some(request.head),
+            l1: l1_reader(&handle.config)?.map(Arc::new),
         };
         let mut operator = Operator::new(handle.clone(), watcher.source(), settings).await?;
         if let Some(earlier) = self.operator.take() {

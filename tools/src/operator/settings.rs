@@ -1,8 +1,8 @@
 //! How the operator uses JAM.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use crate::source::Head;
+use crate::source::{Head, l1::L1Reader};
 
 /// The defaults suit a run over blocks that all exist already.
 #[derive(Clone, Debug)]
@@ -18,10 +18,19 @@ pub struct Settings {
     /// The node's head that all blocks must lead to by hash. Without one, a block that does not follow the one before
     /// goes to the service, which refuses it.
     pub head: Option<Head>,
+    /// For a rollup whose mode checks L1.
+    pub l1: Option<Arc<L1Reader>>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { pipelined: false, blocks_per_package: None, max_delay: Duration::ZERO, top_up: true, head: None }
+        Self {
+            pipelined: false,
+            blocks_per_package: None,
+            max_delay: Duration::ZERO,
+            top_up: true,
+            head: None,
+            l1: None,
+        }
     }
 }

@@ -17,11 +17,11 @@ pub enum Group {
     Precompiles,
     /// Decoding the witness, reading and writing tries, and checking claims.
     Trie,
-    /// Unpacking the code in a witness.
+    /// Unpacking the code in a witness, and L1's receipts.
     Decompression,
     /// The interpreter, its journal, and the rules of transactions and blocks.
     Evm,
-    /// Payloads, headers, output and host calls.
+    /// Payloads, headers, the rules of L1, output and host calls.
     Service,
 }
 
@@ -53,6 +53,7 @@ const PREFIXES: &[(&str, Group)] = &[
     ("jam_rollup_op", Group::Evm),
     ("op_revm", Group::Evm),
     ("revm", Group::Evm),
+    ("jam_rollup_l1", Group::Service),
     ("jam_rollup_service", Group::Service),
 ];
 

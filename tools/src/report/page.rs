@@ -104,6 +104,9 @@ impl Page<'_> {
             rows.push(("Its state root", format!("<code>{}</code>", blocks.state_root)));
             rows.push(("EVM gas", grouped(verdict.evm_gas)));
         }
+        if let Some(head) = verdict.l1_head {
+            rows.push(("L1 head", format!("block {}, <code>{}</code>", head.number, Hex(head.hash))));
+        }
         if verdict.accounts > 0 {
             rows.push(("Proved", format!("{}, {}", count(verdict.accounts, "account"), count(verdict.slots, "slot"))));
         }

@@ -2,7 +2,7 @@
 
 use jam_rollup_service::{
     MAX_BLOCKS_PER_ITEM, storage_deposit,
-    wire::{Config, Mode, Versioned},
+    wire::{Config, Mode},
 };
 use jam_types::ProtocolParameters;
 
@@ -46,7 +46,7 @@ impl Load {
     pub(super) fn sizing(&self, config: &Config, parameters: &ProtocolParameters) -> Option<Sizing> {
         let (first, last) = self.timestamps?;
         let block_seconds = match &config.mode {
-            Mode::Execute(rules) => rules.block_time as f64,
+            Mode::Execute(rules) | Mode::Anchored { rules, .. } => rules.block_time as f64,
             Mode::Proofs => last.checked_sub(first)? as f64 / (self.blocks - 1) as f64,
         };
         let blocks_a_slot = Some(f64::from(parameters.slot_period_sec) / block_seconds).filter(|it| it.is_finite())?;
@@ -61,8 +61,7 @@ impl Load {
                 ("bundle bytes", share(self.bytes, parameters.max_input.into())),
                 ("blocks in a report", share(self.blocks, MAX_BLOCKS_PER_ITEM as f64)),
             ],
-            held: (window as u64)
-                .saturating_add(storage_deposit::registration(config.to_bytes().len()) + u64::from(config.code_cache)),
+            held: (window as u64).saturating_add(storage_deposit::registration(config) + u64::from(config.code_cache)),
             leaving: (preimage_deposit * blocks_a_slot * f64::from(parameters.min_turnaround_period)) as u64,
         })
     }
@@ -96,7 +95,7 @@ mod tests {
         };
         let sizing = load.sizing(&config, &ProtocolParameters::full()).unwrap();
         assert_eq!((sizing.block_seconds, sizing.cores[0].1, sizing.leaving), (2.0, 1.5, 1000 * 3 * 19_200));
-        assert_eq!(sizing.held, 10 * (record + 1000) + storage_deposit::registration(config.to_bytes().len()));
+        assert_eq!(sizing.held, 10 * (record + 1000) + storage_deposit::registration(&config));
 
         load.timestamps = Some((100, 100));
         assert_eq!(load.sizing(&config, &ProtocolParameters::full()), None);

@@ -1,5 +1,6 @@
 //! Chooses a rollup's chain, from `--chain` and the source.
 
+use jam_rollup_l1::L1Rules;
 use jam_rollup_op::ChainRules;
 
 use crate::{
@@ -22,6 +23,8 @@ const OTHER_CHAINS: [(&str, u64); 5] = [
 pub struct Chain {
     pub id: u64,
     pub rules: Option<ChainRules>,
+    /// Or why they are not known.
+    pub l1: Result<L1Rules, String>,
     /// Whether the user gave the rules. Built-in ones may gain forks from release to release.
     pub from_file: bool,
 }
@@ -47,10 +50,15 @@ impl Chain {
             return Ok(Self::by_id(id));
         }
         let chain = chains::resolve(text).map_err(|error| Failure::new(ErrorKind::Chain, error))?;
-        Ok(Self { id: chain.id, rules: Some(chain.rules), from_file: chains::by_name(text).is_none() })
+        Ok(Self::new(chain, chains::by_name(text).is_none()))
+    }
+
+    pub(crate) fn new(chain: chains::Chain, from_file: bool) -> Self {
+        Self { id: chain.id, rules: Some(chain.rules), l1: chain.l1, from_file }
     }
 
     fn by_id(id: u64) -> Self {
-        Self { id, rules: chains::by_id(id).map(|chain| chain.rules), from_file: false }
+        let unknown = Self { id, rules: None, l1: Err("they are not built in".into()), from_file: false };
+        chains::by_id(id).map_or(unknown, |chain| Self::new(chain, false))
     }
 }

@@ -1,6 +1,6 @@
 //! Choosing a new rollup's mode and checkpoint. Neither can change once it is registered.
 
-use std::ops::RangeInclusive;
+use std::{ops::RangeInclusive, sync::Arc};
 
 use jam_rollup_crypto::keccak256;
 use jam_rollup_eth::Header;
@@ -13,7 +13,10 @@ use super::{Chain, ModeName, RollupHandle, RollupOptions, Sender, first_block};
 use crate::{
     failure::{Context, Result, ensure},
     jam::Service,
-    source::{BlockData, Capabilities, Head, RollupBlock, Source},
+    source::{
+        BlockData, Capabilities, Head, RollupBlock, Source,
+        l1::{L1Reader, L1Source},
+    },
 };
 
 /// The mode for some blocks of a source.
@@ -95,18 +98,23 @@ impl RollupHandle {
     }
 
     /// Registers a new rollup that starts at `from`, or else at the first file or a node's safe head. Also tells
-    /// whether `from` has put its checkpoint past that head.
+    /// whether `from` has put its checkpoint past that head. An L1 source must have what the first block needs.
     pub(crate) async fn register_new(
         service: &Service,
         sender: &Sender,
         options: &RollupOptions,
-        source: &dyn Source,
+        (source, l1): (&dyn Source, Option<Arc<dyn L1Source>>),
         from: Option<u64>,
         spare: u64,
     ) -> Result<(Self, bool)> {
         let (chain, first) = (options.chain(source.chain_id())?, first_block(source, from, Head::Safe).await?);
         let is_unsafe = source.is_node() && source.head(Head::Safe).await?.number < first.saturating_sub(1);
         let handle = Self::create(service, sender, options, &chain, source, first..=first, |_| {}).await?;
+        if l1.is_some()
+            && let Some(reader) = L1Reader::new(&handle.config.mode, l1, None)?
+        {
+            reader.check(&source.bare_block(first.max(1), true).await?).await?;
+        }
         handle.register(spare, (source.is_node() && from.is_none()).then_some((source, Head::Safe))).await?;
         Ok((handle, is_unsafe))
     }
@@ -122,8 +130,14 @@ impl RollupHandle {
         let (old, checkpoint) = successor_checkpoint(service, predecessor).await?;
         let options = options.or_those_of(&old);
         let mut chain = options.chain(Some(old.chain_id))?;
-        if let Mode::Execute(rules) = old.mode {
-            chain.rules.get_or_insert(rules);
+        chain.rules = chain.rules.or(old.mode.rules().cloned());
+        if let Some(before) = old.mode.l1_rules() {
+            match &mut chain.l1 {
+                Ok(l1) if l1.blob_schedule.is_empty() => l1.blob_schedule = before.blob_schedule.clone(),
+                Err(_) if !chain.from_file => chain.l1 = Ok(before.clone()),
+                _ => {}
+            }
+            options.set_blob_schedule(&mut chain)?;
         }
         let config = options.configure(&chain, options.choose_mode(&chain, false)?, &signer, checkpoint);
         Ok(Self::new(service, sender, signer, config))

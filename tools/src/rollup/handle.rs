@@ -3,7 +3,7 @@
 use jam_rollup_authorizer::{SigningKey, address};
 use jam_rollup_service::{
     Hash, storage_deposit,
-    wire::{Account, Action, BlockId, Config, Rollup, Versioned},
+    wire::{Account, Action, BlockId, Config, Rollup},
 };
 use jam_types::CoreIndex;
 
@@ -105,7 +105,7 @@ impl RollupHandle {
         let rollup = match service.finalized().await?.account(&id).await? {
             Some(Account::Registered(rollup)) => rollup,
             account => {
-                let wanted = storage_deposit::registration(self.config.to_bytes().len()).saturating_add(spare);
+                let wanted = storage_deposit::registration(&self.config).saturating_add(spare);
                 let due = |account: Option<&Account>| match account {
                     None => wanted,
                     Some(Account::Pending { balance }) => wanted.saturating_sub(*balance),

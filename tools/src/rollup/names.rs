@@ -11,6 +11,7 @@ use serde::Serialize;
 pub enum ModeName {
     Proofs,
     Execute,
+    Anchored,
 }
 
 impl ModeName {
@@ -19,6 +20,7 @@ impl ModeName {
         match self {
             Self::Proofs => "proofs",
             Self::Execute => "execute",
+            Self::Anchored => "anchored",
         }
     }
 
@@ -26,6 +28,7 @@ impl ModeName {
         match mode {
             Mode::Proofs => Self::Proofs,
             Mode::Execute(_) => Self::Execute,
+            Mode::Anchored { .. } => Self::Anchored,
         }
     }
 
@@ -40,6 +43,11 @@ impl ModeName {
                 "each block follows from its parent under the chain's rules: state root, receipts, gas \
                 and header fields"
             }
+            Self::Anchored => {
+                "each block follows from its parent under the chain's rules. If the L1 head is in L1's chain, then its \
+                deposits, upgrade transactions, fee parameters, gas limit, mixHash and beacon root follow from L1, and no \
+                deposit is skipped"
+            }
         }
     }
 
@@ -53,6 +61,11 @@ impl ModeName {
             Self::Execute => {
                 "what comes from L1: deposits, the order of transactions, the gas limit, mixHash, the \
                 beacon root and the fee parameters. An invented deposit can mint, so a bridge must not pay on this alone"
+            }
+            Self::Anchored => {
+                "that the L1 head is in L1's chain, which whoever relies on it must check. Nor which signed transactions \
+                the blocks have, their order, or when an epoch turns: an operator can validate a well-funded chain that \
+                is not the real one, so a bridge must not pay on this alone"
             }
         }
     }

@@ -1,5 +1,8 @@
 //! What the user asks of a rollup.
 
+use std::path::PathBuf;
+
+use jam_rollup_l1::L1Rules;
 use jam_rollup_service::{
     Hash,
     wire::{Availability, BlockId, Config, Mode},
@@ -7,7 +10,8 @@ use jam_rollup_service::{
 
 use super::{AvailabilityName, Chain, ModeName};
 use crate::{
-    failure::{Result, bail},
+    chains::blob_schedule,
+    failure::{ErrorKind, Failure, Result, bail},
     jam::Signer,
     text::Hex,
 };
@@ -21,6 +25,8 @@ pub struct RollupOptions {
     pub rollup: Option<Hash>,
     /// A name, a chain id, or the path of the chain's configuration.
     pub chain: Option<String>,
+    /// A file that takes the place of the chain's built-in blob schedule.
+    pub l1_blob_schedule: Option<PathBuf>,
     pub mode: Option<ModeName>,
     pub availability: Option<AvailabilityName>,
     pub window: Option<u32>,
@@ -30,7 +36,17 @@ pub struct RollupOptions {
 impl RollupOptions {
     /// The chain that the options or the source name.
     pub(crate) fn chain(&self, of_source: Option<u64>) -> Result<Chain> {
-        Chain::choose(self.chain.as_deref(), of_source)
+        let mut chain = Chain::choose(self.chain.as_deref(), of_source)?;
+        self.set_blob_schedule(&mut chain)?;
+        Ok(chain)
+    }
+
+    pub(super) fn set_blob_schedule(&self, chain: &mut Chain) -> Result<()> {
+        if let (Some(path), Ok(l1)) = (&self.l1_blob_schedule, &mut chain.l1) {
+            let schedule = blob_schedule::from_file(path, l1.chain_id);
+            l1.blob_schedule = schedule.map_err(|error| Failure::new(ErrorKind::Chain, format_args!("{error:#}")))?;
+        }
+        Ok(())
     }
 
     pub(crate) fn availability(&self) -> Availability {
@@ -51,10 +67,19 @@ impl RollupOptions {
     /// Fails if an option differs from an existing rollup's configuration.
     pub(super) fn check_against(&self, chain: &Chain, config: &Config) -> Result<()> {
         let (mode, availability) = (ModeName::of(&config.mode), AvailabilityName::from(config.availability));
-        let other_rules = matches!(&config.mode, Mode::Execute(rules) if chain.rules.as_ref() != Some(rules));
+        let (stored, given) = (config.mode.l1_rules(), chain.l1.as_ref().ok());
+        // The schedule has its own flag, which need not be repeated.
+        let other_l1 = stored.is_some_and(|stored| {
+            given
+                .is_none_or(|given| *stored != L1Rules { blob_schedule: stored.blob_schedule.clone(), ..given.clone() })
+        });
+        let other_schedule =
+            stored.zip(given).is_some_and(|(stored, given)| stored.blob_schedule != given.blob_schedule);
+        let other_rules = other_l1 || config.mode.rules().is_some_and(|rules| chain.rules.as_ref() != Some(rules));
         let checks = [
             (chain.id != config.chain_id, "the chain", format!("chain id {}", config.chain_id)),
             (chain.from_file && other_rules, "--chain", "other rules".into()),
+            (self.l1_blob_schedule.is_some() && other_schedule, "--l1-blob-schedule", "another schedule".into()),
             (self.mode.is_some_and(|it| it != mode), "--mode", format!("mode {mode}")),
             (
                 self.availability.is_some_and(|it| it != availability),
@@ -77,12 +102,16 @@ impl RollupOptions {
         )
     }
 
-    /// The mode that is asked for, or else the strongest that is possible.
+    /// The mode that is asked for, or else the strongest that is possible without L1.
     pub(super) fn choose_mode(&self, chain: &Chain, source_can_execute: bool) -> Result<Mode> {
         Ok(match (self.mode, &chain.rules) {
             (Some(ModeName::Execute), Some(rules)) => Mode::Execute(rules.clone()),
             (None, Some(rules)) if source_can_execute => Mode::Execute(rules.clone()),
-            (Some(ModeName::Execute), None) => {
+            (Some(ModeName::Anchored), Some(rules)) => match &chain.l1 {
+                Ok(l1) => Mode::Anchored { rules: rules.clone(), l1: Box::new(l1.clone()) },
+                Err(cause) => bail!(Chain, "anchored mode needs the chain's L1 rules, and in its file {cause}"),
+            },
+            (Some(ModeName::Execute | ModeName::Anchored), None) => {
                 bail!(Chain, "the rules of chain {} are not built in: give its rollup.json with --chain", chain.id)
             }
             (Some(ModeName::Proofs) | None, _) => Mode::Proofs,

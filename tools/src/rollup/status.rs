@@ -54,6 +54,7 @@ struct Registered {
     #[serde(rename = "v")]
     validated: u64,
     available: Option<Span>,
+    l1_head: Option<BlockId>,
     code_cache: u32,
     code_bytes: u32,
     successor: Option<Successor>,
@@ -98,6 +99,7 @@ impl Registered {
             newest_available: rollup.available,
             validated: rollup.validated.number,
             available: Span::available(rollup),
+            l1_head: rollup.l1_head.0,
             code_cache: config.code_cache,
             code_bytes: rollup.code_bytes,
             successor: rollup.closing.as_ref().and_then(|closing| closing.successor),
@@ -132,6 +134,9 @@ impl fmt::Display for RollupStatus {
                 "  blocks       oldest {}, available {}, validated {}{none}",
                 it.oldest, it.newest_available, it.validated
             )?;
+            if let Some(head) = it.l1_head {
+                writeln!(f, "  L1 head      block {}, {}", head.number, Hex(head.hash))?;
+            }
             if it.code_cache > 0 {
                 let (held, budget) = (grouped(it.code_bytes.into()), grouped(it.code_cache.into()));
                 writeln!(f, "  code cache   {held} of {budget} bytes")?;

@@ -2,6 +2,8 @@
 
 use alloy_primitives::{Address, B256, Bytes, U256};
 
+use super::l1::L1Data;
+
 /// One block of a rollup, with the evidence that came with it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RollupBlock {
@@ -19,6 +21,8 @@ pub struct RollupBlock {
     pub proofs: Vec<AccountProof>,
     /// The part of the parent's state that this block reads.
     pub witness: Option<Witness>,
+    /// What it needs of L1. An [`L1Reader`](super::l1::L1Reader) fills this in.
+    pub l1: L1Data,
     /// The files or the node that it came from, for messages. Never holds a URL's token.
     pub origin: String,
 }

@@ -27,6 +27,8 @@ pub(crate) use files::read_text;
 mod head;
 pub use head::Head;
 
+pub mod l1;
+
 mod node;
 use node::Node;
 
@@ -54,7 +56,7 @@ impl BlockData {
     pub(crate) fn new(mode: &Mode, availability: Availability) -> Self {
         match mode {
             Mode::Proofs => Self::Proofs { body: availability != Availability::Headers },
-            Mode::Execute(rules) => Self::Execute(Arc::new(rules.clone())),
+            Mode::Execute(rules) | Mode::Anchored { rules, .. } => Self::Execute(Arc::new(rules.clone())),
         }
     }
 

@@ -22,7 +22,10 @@ use crate::{
     jam::Service,
     operator::{Operator, Settings},
     rollup::{Chain, ModeChoice, RollupHandle, RollupOptions, Sender, Span, first_block, last_block},
-    source::{Head, Source},
+    source::{
+        Head, Source,
+        l1::{L1Reader, L1Source},
+    },
     text::{Hex, count},
 };
 
@@ -32,6 +35,7 @@ pub struct Request {
     pub options: RollupOptions,
     /// In place of the chain that the options and the source name.
     pub chain: Option<Chain>,
+    pub l1: Option<Arc<dyn L1Source>>,
     pub from: Option<u64>,
     pub to: Option<u64>,
     pub settings: Settings,
@@ -48,7 +52,7 @@ pub async fn validate(
     request: &Request,
     reporter: &mut dyn Reporter,
 ) -> Verdict {
-    let mut run = Run { service, source, request, reporter, verdict: Verdict::default(), new_blocks: None };
+    let mut run = Run { service, source, l1: None, request, reporter, verdict: Verdict::default(), new_blocks: None };
     let outcome = run.run().await;
     let read_back = run.read_back().await;
     if let Err(failure) = outcome.and(read_back) {
@@ -60,6 +64,7 @@ pub async fn validate(
 struct Run<'a> {
     service: &'a Service,
     source: Arc<dyn Source>,
+    l1: Option<Arc<L1Reader>>,
     request: &'a Request,
     reporter: &'a mut dyn Reporter,
     verdict: Verdict,
@@ -89,6 +94,7 @@ impl Run<'_> {
                 (handle, validated, blocks)
             }
         };
+        self.l1 = L1Reader::new(&handle.config.mode, self.request.l1.clone(), None)?.map(Arc::new);
         let unused = self.source.unused_input(&blocks, validated.unwrap_or(handle.config.checkpoint.number));
         unused.iter().for_each(|notice| self.reporter.notice(notice));
         if let Some(validated) = validated {
@@ -208,7 +214,7 @@ impl Run<'_> {
         let export = self.request.export.as_deref().map(|folder| Export::new(folder, jam)).transpose()?;
         self.reporter.start(first..=last);
 
-        let settings = Settings { head: self.head(), ..self.request.settings.clone() };
+        let settings = Settings { head: self.head(), l1: self.l1.clone(), ..self.request.settings.clone() };
         let mut operator = Operator::new(handle.clone(), self.source.clone(), settings).await?;
         operator.report_since(start);
         operator.extend_to(last);
@@ -230,6 +236,7 @@ impl Run<'_> {
         let storage = self.service.finalized().await?;
         let rollup = storage.rollup(&id).await?;
         let last = rollup.validated.number;
+        self.verdict.l1_head = rollup.l1_head.0;
         self.verdict.available = Span::available(&rollup);
         self.verdict.validated = storage.block(&id, last).await?.filter(|_| first <= last).map(|record| Validated {
             first,

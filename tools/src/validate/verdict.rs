@@ -24,6 +24,8 @@ pub struct Verdict {
     pub validated: Option<Validated>,
     /// The blocks that are held and available, read back in the same way.
     pub available: Option<Span>,
+    /// The newest L1 block that the validated blocks rely on.
+    pub l1_head: Option<BlockId>,
     pub fault: Option<Failure>,
     pub accounts: u64,
     pub slots: u64,
@@ -121,7 +123,7 @@ impl Verdict {
             (ModeName::Proofs, _) => {
                 (" Transactions match their headers.", " Ommers and withdrawals were neither checked nor stored.")
             }
-            (ModeName::Execute, _) => ("", ""),
+            (ModeName::Execute | ModeName::Anchored, _) => ("", ""),
         };
         Some((format!("{}.{}", mode.establishes(), bodies.0), format!("{}.{}", mode.leaves_open(), bodies.1)))
     }
@@ -160,6 +162,9 @@ impl fmt::Display for Verdict {
                 writeln!(f, "  block hash {block_hash}\n  state root {state_root}")?;
             }
             None => writeln!(f, "Validated    no block in this run")?,
+        }
+        if let Some(head) = self.l1_head {
+            writeln!(f, "L1 head      block {}, {}", head.number, Hex(head.hash))?;
         }
         if self.accounts > 0 || self.validated.is_some() && mode == ModeName::Proofs {
             writeln!(f, "Proved       {} and {}", count(self.accounts, "account"), count(self.slots, "slot"))?;

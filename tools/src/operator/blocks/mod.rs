@@ -199,8 +199,12 @@ impl BlockLane {
             self.stop(failure);
             Vec::new()
         });
+        if chunks.is_empty() {
+            return Ok(());
+        }
 
-        let mut tip = parent::with_header(tip, &chunks);
+        let mut tip =
+            parent::with_transactions(parent::with_header(tip, &chunks), snapshot, self.queue.source()).await?;
         let mut jobs = Vec::new();
         for chunk in chunks {
             let code = CodeView::at(snapshot.storage, &self.builder.config, &chunk).await?;

@@ -1,7 +1,8 @@
 //! The block that the next package follows, and where refine finds its header.
 
 use jam_rollup_crypto::keccak256;
-use jam_rollup_service::wire::Parent;
+use jam_rollup_eth::Block;
+use jam_rollup_service::wire::{BlockId, Parent};
 use jam_types::SegmentTreeRoot;
 
 use super::queue::Chunk;
@@ -27,7 +28,7 @@ pub(super) async fn validated_tip(snapshot: &Snapshot<'_>) -> Result<Tip> {
         Some(record) => snapshot.storage.header(&record).await.ok(),
         None => None,
     };
-    Ok(Tip { number: validated.number, hash: validated.hash, header })
+    Ok(Tip { number: validated.number, hash: validated.hash, header, transactions: None })
 }
 
 /// Gives a tip that lacks its header the one that came with the next block.
@@ -35,6 +36,28 @@ pub(super) fn with_header(tip: Tip, chunks: &[Chunk]) -> Tip {
     let given = chunks.iter().flatten().next().and_then(|block| block.parent_header.as_ref());
     let given = given.filter(|header| keccak256(header) == tip.hash).map(|header| header.0.clone());
     Tip { header: tip.header.or(given), ..tip }
+}
+
+/// Gives a tip the transactions that checking L1 takes: JAM's own copy, or else the source's. If files lack them,
+/// refine says that they are needed.
+pub(super) async fn with_transactions(tip: Tip, snapshot: &Snapshot<'_>, source: &dyn Source) -> Result<Tip> {
+    let l1 = snapshot.handle.config.mode.l1_rules();
+    if tip.transactions.is_some() || l1.is_none_or(|l1| l1.genesis.l2.number == tip.number) {
+        return Ok(tip);
+    }
+    if let Some(record) = snapshot.block(tip.number).await?
+        && let Ok(data) = snapshot.storage.data(&record).await
+        && let Ok(block) = Block::decode(&data)
+    {
+        let transactions = block.transactions.iter().map(|raw| data.slice_ref(raw).into());
+        return Ok(Tip { transactions: Some(transactions.collect()), ..tip });
+    }
+    let transactions = match source.expected_block(BlockId { number: tip.number, hash: tip.hash }, true).await {
+        Ok(block) => block.transactions.filter(|_| block.hash == tip.hash),
+        Err(error) if source.is_node() => return Err(error.into()),
+        Err(_) => None,
+    };
+    Ok(Tip { transactions, ..tip })
 }
 
 /// How refine can find the newest validated header without the payload, as in the RFC, and the import that it takes.

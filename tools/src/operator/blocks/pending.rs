@@ -5,7 +5,12 @@ use std::sync::Arc;
 use bytes::Bytes;
 use jam_codec::Encode;
 use jam_rollup_eth::Header;
-use jam_rollup_service::{Hash, jam::SEGMENT_LEN, wire::Outcome};
+use jam_rollup_l1 as l1;
+use jam_rollup_service::{
+    Hash,
+    jam::SEGMENT_LEN,
+    wire::{Fault, Outcome},
+};
 use jam_std_common::{ServiceActivityRecord, WorkReport};
 
 use crate::{
@@ -34,6 +39,8 @@ pub(super) struct PendingPackage {
 #[derive(Clone, Debug)]
 pub(super) struct PendingBlock {
     origin: String,
+    /// What the L1 source had for it.
+    l1: Option<String>,
     evm_gas: u64,
     timestamp: u64,
     pub(super) preimages: Vec<Bytes>,
@@ -54,7 +61,7 @@ impl PendingPackage {
     pub(super) fn new(draft: Draft, parent: Tip, blocks: &[Arc<RollupBlock>]) -> Self {
         let pending = blocks.iter().zip(draft.preimages).map(|(block, preimages)| {
             let (evm_gas, timestamp) = Header::decode(&block.header).map_or((0, 0), |it| (it.gas_used, it.timestamp));
-            PendingBlock { origin: block.origin.clone(), evm_gas, timestamp, preimages }
+            PendingBlock { origin: block.origin.clone(), l1: block.l1.describe(), evm_gas, timestamp, preimages }
         });
         Self {
             first: draft.range.first,
@@ -102,6 +109,18 @@ impl PendingPackage {
         }
     }
 
+    /// The failure for a fault at the block with this index.
+    fn refused(&self, fault: &Fault, index: usize) -> Failure {
+        let mut failure = Failure::refused(fault, self.origin(index), self.first + index as u64);
+        if let Fault::L1(l1::Fault::Incomplete(lack)) = fault
+            && !matches!(lack, l1::Incomplete::ParentInfo { .. })
+            && let Some(given) = self.blocks.get(index).and_then(|block| block.l1.as_ref())
+        {
+            failure.message += &format!(" ({given})");
+        }
+        failure
+    }
+
     fn origin(&self, index: usize) -> &str {
         self.blocks.get(index).map_or("", |block| &block.origin)
     }
@@ -125,7 +144,7 @@ impl Refined {
 
     fn of(package: &PendingPackage, outcome: Result<Outcome>) -> Result<Self> {
         let PendingPackage { first, last, .. } = *package;
-        let refused = |fault, index| Failure::refused(&fault, package.origin(index), first + index as u64);
+        let refused = |fault, index| package.refused(&fault, index);
         let failure = match outcome {
             Ok(Outcome::Validated(validated)) => {
                 return Ok(Self {
@@ -177,7 +196,8 @@ mod tests {
             load: 1.0,
             trial: Trial::default(),
         };
-        let package = PendingPackage::new(draft, Tip { number: 7, hash: [7; 32], header: None }, &[]);
+        let package =
+            PendingPackage::new(draft, Tip { number: 7, hash: [7; 32], header: None, transactions: None }, &[]);
         assert_eq!((package.tip.number, package.tip.hash, package.origin(0)), (7, [7; 32], ""));
     }
 }

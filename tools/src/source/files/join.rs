@@ -54,7 +54,17 @@ pub(super) fn join(
         )
     } else {
         let Header { number, hash, rlp, .. } = header;
-        return Ok(RollupBlock { number, hash, header: rlp, parent_header, transactions, proofs, witness, origin });
+        return Ok(RollupBlock {
+            number,
+            hash,
+            header: rlp,
+            parent_header,
+            transactions,
+            proofs,
+            witness,
+            l1: Default::default(),
+            origin,
+        });
     };
     Err(lacking.of(&origin))
 }

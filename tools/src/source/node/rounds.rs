@@ -138,6 +138,7 @@ impl Node {
 
     fn without_evidence(&self, block: &Fetched, transactions: Option<Vec<Bytes>>) -> RollupBlock {
         RollupBlock {
+            l1: Default::default(),
             number: block.header.number,
             hash: block.header.hash,
             header: block.header.rlp.clone(),

@@ -14,7 +14,7 @@ use crate::{
     builder::Tip,
     failure::Result,
     operator::{Settings, Target},
-    source::{BlockData, Head, RollupBlock, Source, SourceError},
+    source::{BlockData, Head, RollupBlock, Source, SourceError, l1::L1Reader},
 };
 
 /// How many blocks are requested at once.
@@ -41,6 +41,9 @@ pub(super) struct Limits {
 pub(super) struct BlockQueue {
     source: Arc<dyn Source>,
     data: BlockData,
+    l1: Option<Arc<L1Reader>>,
+    /// Whether `next` was waiting for L1's head when it was last read.
+    awaits_l1: bool,
     blocks: VecDeque<Arc<RollupBlock>>,
     /// When the oldest of them was read.
     since: Instant,
@@ -69,6 +72,8 @@ impl BlockQueue {
         Self {
             source,
             data,
+            l1: settings.l1.clone(),
+            awaits_l1: false,
             blocks: VecDeque::new(),
             since: Instant::now(),
             next,
@@ -134,10 +139,13 @@ impl BlockQueue {
             && self.next <= self.last
             && self.error.is_none()
         {
-            let numbers = (self.next..=self.last).take(CONCURRENT_READS.min(limits.blocks - self.blocks.len()));
-            for block in join_all(numbers.map(|number| self.source.block(number, &self.data))).await {
+            let at_once = if self.awaits_l1 { 1 } else { CONCURRENT_READS };
+            let numbers = (self.next..=self.last).take(at_once.min(limits.blocks - self.blocks.len()));
+            for block in join_all(numbers.map(|number| self.read(number))).await {
+                self.awaits_l1 = matches!(block, Ok(None));
                 match block {
-                    Ok(block) => {
+                    Ok(None) => return,
+                    Ok(Some(block)) => {
                         bytes += size(&block);
                         self.blocks.push_back(Arc::new(block));
                         self.next += 1;
@@ -145,6 +153,13 @@ impl BlockQueue {
                     Err(error) => return self.error = Some(error),
                 }
             }
+        }
+    }
+
+    async fn read(&self, number: u64) -> Result<Option<RollupBlock>, SourceError> {
+        match &self.l1 {
+            Some(l1) => l1.block(&*self.source, number, &self.data).await,
+            None => self.source.block(number, &self.data).await.map(Some),
         }
     }
 
@@ -203,7 +218,7 @@ fn size(block: &RollupBlock) -> usize {
     let witness = block.witness.iter().flat_map(|it| it.state.iter().chain(&it.codes).chain(&it.headers));
     let proofs = block.proofs.iter().flat_map(|it| it.nodes.iter().chain(it.slots.iter().flat_map(|slot| &slot.nodes)));
     let parts = witness.chain(proofs).chain(block.transactions.iter().flatten());
-    block.header.len() + parts.map(|part| part.len()).sum::<usize>()
+    block.header.len() + block.l1.size() + parts.map(|part| part.len()).sum::<usize>()
 }
 
 #[cfg(test)]
