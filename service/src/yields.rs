@@ -182,7 +182,10 @@ mod tests {
 
     #[test]
     fn leaves_read_back_and_a_node_is_no_leaf() {
-        for leaf in [leaf(5), Leaf::Successor { rollup: [1; 32], service: 7, successor: [4; 32] }] {
+        let l1_head = Some(BlockId { number: 6, hash: [7; 32] });
+        let anchored = Leaf::Block { rollup: [1; 32], number: 5, hash: [2; 32], state_root: [3; 32], l1_head };
+        assert_eq!(Leaf::from_bytes(&[&[BLOCK_TAG], &anchored.to_bytes()[1..]].concat()), None);
+        for leaf in [leaf(5), anchored, Leaf::Successor { rollup: [1; 32], service: 7, successor: [4; 32] }] {
             let mut bytes = leaf.to_bytes();
             assert_eq!(Leaf::from_bytes(&bytes), Some(leaf));
             bytes[0] = NODE_TAG;

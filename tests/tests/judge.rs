@@ -79,3 +79,12 @@ fn a_real_block_executed() {
     let Some(file) = testkit::shared("rollup/data/witness/op-mainnet/121049889.json.gz") else { return };
     assert_eq!(repeat("--mode execute", &[&file])["status"], "valid");
 }
+
+#[test]
+fn an_anchored_run_with_deposits_updates_and_a_forks_first_block() {
+    let Some(_) = testkit::node_modules() else { return };
+    let files = ["rollup.json", "blob-schedule.json", "l1", "witness"].map(|name| fixture("anchored").join(name));
+    let flags = "--mode anchored --from 60 --to 65 --chain {} --l1-blob-schedule {} --l1 {}";
+    let verdict = repeat(flags, &[&files[0], &files[1], &files[2], &files[3]]);
+    assert_eq!((&verdict["status"], &verdict["mode"]), (&json!("valid"), &json!("anchored")));
+}

@@ -35,6 +35,7 @@ pub(crate) async fn run(say: Say<'_>) -> Result<()> {
     forge_a_proof(&service, say).await?;
     invent_a_balance(&service, say).await?;
     lie_as_guarantor(&service, say).await?;
+    invent_a_deposit(say).await?;
     say(&"\nNext, your own blocks: jam-rollup validate --help")
 }
 
@@ -143,6 +144,23 @@ fn report_another_root(report: &mut WorkReport) {
     }
 }
 
+async fn invent_a_deposit(say: Say<'_>) -> Result<()> {
+    use fixtures::anchored::{L1_BLOCKS, LIE_WITNESS, ROLLUP_JSON, WITNESSES};
+    say(&"\n5. On a chain with an L1, the operator invents a deposit of a million ether in block 3.")?;
+    let l1 = source::l1::from_memory(L1_BLOCKS.iter().map(named))?;
+    let check = async |last: &File, mode, status| {
+        let service = Service::embedded(Simulator::new(Config::default())?).await?;
+        let request = Request { l1: (mode == ModeName::Anchored).then(|| l1.clone()), ..request(ROLLUP_JSON, mode)? };
+        let source = source_of(WITNESSES[..2].iter().chain([last]))?;
+        expect(&validate(&service, source, &request, &mut ()).await, status, say)
+    };
+    check(&LIE_WITNESS, ModeName::Execute, Status::Valid).await?;
+    check(&LIE_WITNESS, ModeName::Anchored, Status::Invalid).await?;
+    say(&"   With the true block 3, after a true deposit in block 2:")?;
+    check(&WITNESSES[2], ModeName::Anchored, Status::Valid).await?;
+    say(&"   A deposit has no signature. Only L1's receipts show that somebody paid for it.")
+}
+
 fn named(file: &File) -> (String, alloy_primitives::Bytes) {
     (file.name.into(), alloy_primitives::Bytes::from_static(file.bytes))
 }
@@ -157,14 +175,17 @@ async fn check(
     mode: ModeName,
     reporter: &mut dyn Reporter,
 ) -> Result<Verdict> {
-    let chain = chains::from_json(fixtures::ROLLUP_JSON.as_bytes()).map_err(anyhow::Error::from)?;
-    let request = Request {
+    Ok(validate(service, source, &request(fixtures::ROLLUP_JSON, mode)?, reporter).await)
+}
+
+fn request(rollup_json: &str, mode: ModeName) -> Result<Request> {
+    let chain = chains::from_json(rollup_json.as_bytes()).map_err(anyhow::Error::from)?;
+    Ok(Request {
         options: RollupOptions { mode: Some(mode), window: Some(WINDOW), ..RollupOptions::default() },
         chain: Some(Chain::new(chain, true)),
         settings: Settings { blocks_per_package: Some(2), ..Settings::default() },
         ..Request::default()
-    };
-    Ok(validate(service, source, &request, reporter).await)
+    })
 }
 
 /// Prints a verdict in a line, and fails unless it is the one that the tour is about.
@@ -178,7 +199,12 @@ fn expect(verdict: &Verdict, status: Status, say: Say<'_>) -> Result<()> {
         (None, blocks) => {
             let span = blocks.map(|it| Span { first: it.first, last: it.last }).context("no block was validated")?;
             let (accounts, slots) = (count(verdict.accounts, "account"), count(verdict.slots, "slot"));
-            say(&format_args!("   VALID in {mode} mode: {span}, with {accounts} and {slots} proved"))?
+            let detail = match verdict.l1_head {
+                Some(head) => format!(", relying on L1 block {}", head.number),
+                None if verdict.accounts > 0 => format!(", with {accounts} and {slots} proved"),
+                None => String::new(),
+            };
+            say(&format_args!("   VALID in {mode} mode: {span}{detail}"))?
         }
     };
     ensure!(verdict.status == status, "the service should have said {status:?}");

@@ -108,7 +108,53 @@ fn an_account_keeps_its_bytes() {
         times(32, 1),
         times(32, 9),
     );
-    assert_encoding(Account::Registered(rollup), &expected);
+    assert_encoding(Account::Registered(rollup.clone()), &expected);
+    let anchored = Rollup { l1_head: L1Head(Some(BlockId { number: 15, hash: [16; 32] })), ..rollup };
+    assert_encoding(Account::Registered(anchored), &format!("{expected} 0f00000000000000 {}", times(32, 16)));
+}
+
+#[test]
+fn an_anchored_configuration_keeps_its_bytes() {
+    use jam_rollup_l1::*;
+    use jam_rollup_op::{ChainRules, ForkName};
+    let block = |byte: u8| BlockRef { number: byte.into(), hash: HexBytes([byte; 32]) };
+    let system_config = SystemConfig {
+        batcher: HexBytes([7; 20]),
+        overhead: HexBytes([8; 32]),
+        scalar: HexBytes([9; 32]),
+        gas_limit: 10,
+        denominator: 11,
+        elasticity: 12,
+        operator_fee_scalar: 13,
+        operator_fee_constant: 14,
+        min_base_fee: 15,
+        da_footprint_gas_scalar: 16,
+    };
+    let upgrade =
+        Upgrade { fork: ForkName::new("karst"), count: 20, digest: HexBytes([21; 32]), gas: 22, keeps_gas: true };
+    let l1 = L1Rules {
+        chain_id: 1,
+        portal: HexBytes([2; 20]),
+        system_config: HexBytes([3; 20]),
+        max_sequencer_drift: 4,
+        genesis: Genesis { l2: block(5), l1: block(6), system_config },
+        blob_schedule: ShortList::new([BlobFork { time: 17, base_fee_update_fraction: 18 }].into()).unwrap(),
+        pectra_blob_schedule_time: Some(19),
+        upgrades: ShortList::new([upgrade].into()).unwrap(),
+    };
+    let rules = ChainRules { block_time: 2, eip1559: None, forks: Default::default(), unsupported: None };
+    let long = |value: u8| format!("{value:02x}{}", times(7, 0));
+    let mode = [
+        format!("02 {} 00 00 00", long(2)),
+        [long(1), times(20, 2), times(20, 3), long(4), long(5), times(32, 5), long(6), times(32, 6)].concat(),
+        [times(20, 7), times(32, 8), times(32, 9), long(10), "0b000000 0c000000 0d000000".into(), long(14), long(15)]
+            .concat(),
+        format!("1000 01 {} {} 01 {}", long(17), long(18), long(19)),
+        format!("01 6b61727374 {} 1400 {} {} 01", times(11, 0), times(32, 21), long(22)),
+    ];
+    let (config, encoded) = config();
+    let config = Config { mode: Mode::Anchored { rules, l1: l1.into() }, ..config };
+    assert_encoding(config, &format!("01 {}", encoded.replacen(" 00 ", &mode.concat(), 1)));
 }
 
 #[test]

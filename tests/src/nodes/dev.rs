@@ -36,10 +36,18 @@ impl DevNode {
 
     /// `None` if the npm packages are not installed. Its `safe` and `finalized` heads trail by 1 and 2 blocks.
     pub fn anvil() -> Option<Self> {
+        Self::anvil_with("--network optimism --chain-id 901 --order fifo --slots-in-an-epoch 1")
+    }
+
+    /// The same as plain Ethereum, whose `safe` and `finalized` heads trail by one and two epochs.
+    pub fn anvil_l1(slots_in_an_epoch: u64) -> Option<Self> {
+        Self::anvil_with(&format!("--slots-in-an-epoch {slots_in_an_epoch}"))
+    }
+
+    fn anvil_with(flags: &str) -> Option<Self> {
         let mut command = Command::new(testkit::node_modules()?.join("@foundry-rs/anvil-linux-amd64/bin/anvil"));
         let folder = tempfile::tempdir().unwrap();
-        command.args("--network optimism --chain-id 901 --order fifo --slots-in-an-epoch 1".split(' '));
-        command.args(["--host", "127.0.0.1", "--port", "0", "--cache-path"]).arg(folder.path());
+        command.args(flags.split(' ')).args(["--host", "127.0.0.1", "--port", "0", "--cache-path"]).arg(folder.path());
         Some(Self::start(command, folder))
     }
 

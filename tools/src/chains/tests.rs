@@ -145,3 +145,69 @@ fn nothing_is_guessed() {
     assert_eq!(rules(json!({ "canyon_time": 5, "chain_op_config": fees })).unwrap().eip1559, None);
     assert!(rules(json!({ "holocene_time": 0, "chain_op_config": fees })).unwrap().eip1559.is_some());
 }
+
+#[test]
+fn the_built_in_l1_rules_are_those_of_the_published_files() {
+    let Some(data) = testkit::shared("l1/data") else { return };
+    for name in ["op-mainnet", "op-sepolia", "base-sepolia"] {
+        let (mut file, ours) =
+            (from_file(&data.join(name).join("rollup.json")).unwrap().l1.unwrap(), by_name(name).unwrap().l1.unwrap());
+        if name == "base-sepolia" {
+            // That file has zeros for them.
+            let (file, ours) = (&mut file.genesis.system_config, &ours.genesis.system_config);
+            (file.overhead, file.scalar) = (ours.overhead, ours.scalar);
+        }
+        assert_eq!(file, ours, "{name}");
+    }
+}
+
+#[test]
+fn the_upgrades_digests_are_those_of_the_published_transactions() {
+    let Some(path) = testkit::shared("l1/data/upgrades.json") else { return };
+    let published: serde_json::Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+    let upgrades = by_id(10).unwrap().l1.unwrap().upgrades;
+    assert_eq!(upgrades.len(), published.as_object().unwrap().len());
+    for upgrade in upgrades.iter() {
+        let list = published[upgrade.fork.as_str()].as_array().unwrap();
+        let hashes: Vec<_> =
+            list.iter().map(|it| hex::decode_to_array(it["hash"].as_str().unwrap()).unwrap()).collect();
+        assert_eq!(
+            (usize::from(upgrade.count), upgrade.digest),
+            (list.len(), jam_rollup_l1::Upgrade::digest_of(&hashes))
+        );
+        let gas = list.iter().map(|it| it["gas"].as_u64().unwrap()).sum();
+        assert_eq!(upgrade.gas, if upgrade.fork.as_str() == "karst" { gas } else { 0 });
+    }
+}
+
+#[test]
+fn a_registry_file_and_a_nodes_response_give_the_same_l1_rules() {
+    let (hash, address) =
+        (|byte: &str| format!("0x{}", byte.repeat(32)), |byte: &str| format!("0x{}", byte.repeat(20)));
+    let (l1, l2, batcher, portal, config) = (hash("01"), hash("02"), address("Ab"), address("03"), address("04"));
+    let toml = format!(
+        "chain_id = 10\nblock_time = 2\nmax_sequencer_drift = 7\n\
+         [hardforks]\njovian_time = 0\nkarst_time = 90\npectra_blob_schedule_time = 8\nkeep_karst_upgrade_gas = true\n\
+         [genesis]\nl2_time = 50\nl1 = {{ hash = '{l1}', number = 5 }}\nl2 = {{ hash = '{l2}', number = 0 }}\n\
+         [genesis.system_config]\nbatcherAddress = '{batcher}'\nscalar = '0x0b'\ngasLimit = 9\n\
+         eip1559Denominator = 1\neip1559Elasticity = 2\noperatorFeeScalar = 3\noperatorFeeConstant = 4\n\
+         [addresses]\nOptimismPortalProxy = '{portal}'\nSystemConfigProxy = '{config}'"
+    );
+    let system_config = json!({
+        "batcherAddr": batcher, "scalar": 11, "gasLimit": "0x9",
+        "eip1559Params": "0x0000000100000002", "operatorFeeParams": "0x000000030000000000000004",
+    });
+    let genesis = json!({
+        "l2_time": 50, "l1": { "hash": l1, "number": 5 }, "l2": { "hash": l2, "number": 0 }, "system_config": system_config,
+    });
+    let response = json!({ "result": {
+        "l2_chain_id": 10, "l1_chain_id": 1, "block_time": 2, "max_sequencer_drift": 7, "genesis": genesis,
+        "jovian_time": 0, "karst_time": 90, "pectra_blob_schedule_time": 8, "keep_karst_upgrade_gas": true,
+        "deposit_contract_address": portal, "l1_system_config_address": config,
+    }});
+    let [registry, node] = [toml, response.to_string()].map(|text| from_json(text.as_bytes()).unwrap().l1.unwrap());
+    assert_eq!(registry, node);
+    let upgrades: Vec<_> = node.upgrades.iter().map(|it| (it.fork.as_str(), it.keeps_gas)).collect();
+    assert_eq!((upgrades, node.pectra_blob_schedule_time), (vec![("karst", true)], Some(8)));
+    assert_eq!((node.genesis.system_config.elasticity, node.genesis.system_config.operator_fee_scalar), (2, 3));
+}
