@@ -1,5 +1,6 @@
 //! End-to-end tests.
 
+pub mod anchored;
 pub mod command;
 pub mod daemon;
 pub mod nodes;

@@ -74,7 +74,7 @@ impl World {
             holocene_time: holocene,
             pectra_blob_schedule_time,
             isthmus_time: isthmus,
-            interop_time: None,
+            ..HardForkConfig::default()
         };
         let upgrade = |fork: Fork| {
             let hashes: Vec<_> = upgrade_transactions(fork).iter().map(|raw| keccak256(raw).0).collect();

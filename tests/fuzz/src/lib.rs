@@ -1,6 +1,7 @@
 //! What each fuzz target does with its bytes. A panic is a finding.
 
 mod accumulate;
+mod l1;
 mod refine;
 
 use std::sync::LazyLock;
@@ -13,7 +14,8 @@ use jam_rollup::{
 };
 use jam_rollup_crypto::keccak256;
 use jam_rollup_eth::{Block, Claims, Header, Pool, State, Witness};
-pub use refine::{payloads, witness};
+pub use l1::l1_receipts;
+pub use refine::{l1_witness, payloads, witness};
 use tokio::runtime::{Builder, Runtime};
 
 /// Separates the parts of an input. Unlike a length, it survives insertions.

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use jam_rollup_op::lz;
 use jam_rollup_service::{
     Hash,
     host::RefineHost,
@@ -9,6 +10,7 @@ use jam_rollup_service::{
     refine,
     wire::{Extrinsic, Fault, Outcome, Output, Payload, Versioned},
 };
+use parity_scale_codec::{Compact, Encode};
 
 use crate::parts;
 
@@ -30,7 +32,7 @@ impl RefineHost for Host<'_> {
     }
 
     fn import(&self, _: usize) -> Option<Vec<u8>> {
-        self.extrinsic(3)
+        self.extrinsic(4)
     }
 
     fn export_count(&self) -> u16 {
@@ -38,7 +40,7 @@ impl RefineHost for Host<'_> {
     }
 
     fn historical_lookup(&self, _: &Hash, max_len: usize) -> Option<Vec<u8>> {
-        self.extrinsic(4).filter(|preimage| preimage.len() <= max_len)
+        self.extrinsic(5).filter(|preimage| preimage.len() <= max_len)
     }
 
     fn export(&mut self, segment: &[u8]) -> Option<u16> {
@@ -70,11 +72,26 @@ pub fn payloads(data: &[u8]) {
 /// True blocks with any trie nodes and any execution witness. They are never called invalid.
 pub fn witness(data: &[u8]) {
     static TRUE_PACKAGE: OnceLock<Vec<u8>> = OnceLock::new();
-    let path = || std::env::var_os("TRUE_PACKAGE").expect("tests/fuzz/run sets TRUE_PACKAGE");
-    let mut package = parts(TRUE_PACKAGE.get_or_init(|| std::fs::read(path()).expect("it can be read")));
+    let mut package = parts(TRUE_PACKAGE.get_or_init(|| seed("true-package")));
     package.truncate(1 + Extrinsic::Nodes as usize);
     package.extend(parts(data));
     if let Some(fault) = fault(package[0], &package[1..]) {
         assert!(!fault.is_invalid(), "{fault}");
     }
+}
+
+/// True anchored blocks with any L1 witness, which is given expanded. They are never called invalid.
+pub fn l1_witness(data: &[u8]) {
+    static TRUE_PACKAGE: OnceLock<Vec<u8>> = OnceLock::new();
+    let mut package = parts(TRUE_PACKAGE.get_or_init(|| seed("true-anchored-package")));
+    let witness = [(1u8, Compact(data.len() as u32)).encode(), lz::compress(data)].concat();
+    package[1 + Extrinsic::L1 as usize] = &witness;
+    if let Some(fault) = fault(package[0], &package[1..]) {
+        assert!(!fault.is_invalid(), "{fault}");
+    }
+}
+
+fn seed(name: &str) -> Vec<u8> {
+    let folder = std::env::var_os("CORPUS").expect("tests/fuzz/run sets CORPUS");
+    std::fs::read(std::path::Path::new(&folder).join(name)).expect("it can be read")
 }

@@ -7,12 +7,15 @@ use jam_rollup::{
     builder::{Builder, CodeView, Tip},
     chains, source,
 };
-use jam_rollup_service::wire::{Action, Availability, Closing, Mode, Refund, Versioned};
+use jam_rollup_op::lz;
+use jam_rollup_service::wire::{Action, Availability, Closing, Extrinsic, Mode, Refund, Versioned};
 use jam_rollup_tests::{
+    anchored,
     command::{fixture, read_json},
     nodes::{Api, Chain, Replay, call},
     rig::{Rig, block_on, encoded, id_of},
 };
+use parity_scale_codec::{Compact, Decode};
 use serde_json::json;
 
 /// As in the fuzz crate, which this one must not depend on: that would link libFuzzer into every test.
@@ -36,6 +39,7 @@ fn main() -> Result<()> {
     packages(&mut corpus, &rig, "forks", (301..=360).step_by(3))?;
     // The last is the one whose witness is fuzzed.
     packages(&mut corpus, &rig, "demo", 5..=8)?;
+    anchored(&mut corpus, &rig)?;
     outputs(&mut corpus, &rig)?;
     files(&mut corpus)
 }
@@ -67,6 +71,36 @@ fn packages(corpus: &mut Corpus, rig: &Rig, chain: &str, numbers: impl Iterator<
                 corpus.add("trie_nodes", &proof.nodes)?;
             }
         }
+    }
+    Ok(())
+}
+
+fn anchored(corpus: &mut Corpus, rig: &Rig) -> Result<()> {
+    let tenant = anchored::tenant(rig);
+    // The last is the one whose L1 witness is fuzzed. None of its blocks is past the drift.
+    for (first, last) in [(1, 2), (8, 9), (12, 13), (17, 19), (29, 30), (3, 4)] {
+        let work = anchored::work(rig, &tenant, first, last);
+        let package = [&[work.payload.to_bytes().into()], &work.extrinsics[..]].concat();
+        fs::copy(corpus.add("payloads", &package)?, corpus.0.join("true-anchored-package"))?;
+        let mut stream = &work.extrinsics[Extrinsic::L1 as usize][1..];
+        let Compact(size) = Compact::<u32>::decode(&mut stream)?;
+        corpus.add("l1_witness", &[lz::expand(stream, size as usize).context("it is ours")?])?;
+    }
+    // That target has OP Mainnet's contracts in place of the made-up chain's.
+    let (ours, theirs) =
+        (tenant.config.mode.l1_rules().context("it is anchored")?, chains::by_id(10).and_then(|it| it.l1.ok()));
+    let theirs = theirs.context("it is built in")?;
+    let swaps = [(ours.portal, theirs.portal), (ours.system_config, theirs.system_config)];
+    for file in fs::read_dir(fixture("anchored/l1"))? {
+        let Some(receipts) = read_json(&file?.path())["receipts"].as_array().cloned() else { continue };
+        let swap = |text: &str| {
+            swaps
+                .iter()
+                .fold(text.to_owned(), |text, (from, to)| text.replace(&hex::encode(from.0), &hex::encode(to.0)))
+        };
+        let receipts = receipts.iter().take(8).map(|receipt| hex::decode(swap(receipt.as_str().unwrap_or_default())));
+        corpus
+            .add("l1_receipts", &[Ok(vec![0x7e, 0xc0])].into_iter().chain(receipts).collect::<Result<Vec<_>, _>>()?)?;
     }
     Ok(())
 }

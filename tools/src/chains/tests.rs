@@ -17,7 +17,7 @@ fn built_in_chains_match_the_registry() {
         for (fork, time) in entry["forkTimes"].as_object().unwrap() {
             config[format!("{fork}_time")] = time.clone();
         }
-        assert_eq!(parse(config).unwrap(), chain);
+        assert_eq!(parse(config).unwrap().rules, chain.rules);
         assert_eq!(serde_json::to_value(chain.rules.eip1559).unwrap(), entry["eip1559"]);
         assert_eq!(resolve(&chain.name.to_uppercase()).unwrap(), chain);
         assert_eq!(resolve(&chain.id.to_string()).unwrap(), chain);
@@ -83,15 +83,22 @@ fn parse_toml(text: &str) -> Result<Chain, ConfigError> {
 
 #[test]
 fn the_registrys_file_and_konas_give_the_built_in_rules() {
+    let execution = |chain: Chain| (chain.name, chain.id, chain.rules);
     let toml = format!(
         "name = 'OP'\nsuperchain_time = 0\nchain_id = 10\nblock_time = 2\n[hardforks]\n{}delta_time = 1_708_560_000\n\
          keep_karst_upgrade_gas = true\n[optimism]\neip1559_elasticity = 6\neip1559_denominator = 50\n\
          eip1559_denominator_canyon = 250\n[genesis]\nl2_time = 1686068903\n[genesis.l1]\nnumber = 1",
         fork_lines(8)
     );
-    assert_eq!(parse_toml(&toml).ok(), by_id(10));
-    assert_eq!(parse_toml(&toml.replace("= 250", "= 2.5e2").replace("= 10\n", "= 0xa\n")).ok(), by_id(10));
-    assert_eq!(parse_toml(&toml.replace('\n', "\r").replace(" =", "\u{a0}=")).ok(), by_id(10));
+    assert_eq!(parse_toml(&toml).map(execution).ok(), by_id(10).map(execution));
+    assert_eq!(
+        parse_toml(&toml.replace("= 250", "= 2.5e2").replace("= 10\n", "= 0xa\n")).map(execution).ok(),
+        by_id(10).map(execution)
+    );
+    assert_eq!(
+        parse_toml(&toml.replace('\n', "\r").replace(" =", "\u{a0}=")).map(execution).ok(),
+        by_id(10).map(execution)
+    );
     assert!(parse_toml(" ").unwrap_err().to_string().contains("empty"));
     assert!(parse_toml(&toml.replace("= 250", "= 250.00000000000000000001")).is_err());
 
@@ -100,7 +107,7 @@ fn the_registrys_file_and_konas_give_the_built_in_rules() {
         kona[format!("{name}_time")] = (time as f64).into();
     }
     // Regolith is active from genesis, not from Canyon as kona itself would have it.
-    assert_eq!(parse(kona.clone()).ok(), by_id(10));
+    assert_eq!(parse(kona.clone()).map(execution).ok(), by_id(10).map(execution));
     for (name, id) in [("base-sepolia", 84532), ("optimism_sepolia", 11155420), ("celo-sepolia", 11142220)] {
         kona["l2_chain_id"] = name.into();
         assert_eq!(parse(kona.clone()).unwrap().id, id);

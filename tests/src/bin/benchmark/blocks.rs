@@ -1,4 +1,4 @@
-//! Real blocks in `execute` mode.
+//! Real blocks, executed.
 
 use std::{
     collections::HashMap,
@@ -138,6 +138,34 @@ pub(crate) fn scale() -> Result<()> {
     for blocks in [1, 2, 5, 10, 15] {
         let run = execute(&[], &run_files(RUN.end() + 1 - blocks..=*RUN.end())?)?;
         println!("| {blocks} | {} | {:.2} | {} |", Cost::of(&run).cells(), run.seconds, run.megabytes);
+    }
+    Ok(())
+}
+
+pub(crate) fn anchoring() -> Result<()> {
+    let l1 = |path: &str| testkit::shared(&format!("l1/data/{path}")).context("the L1 data is missing");
+    let alone = |chain: &str, number: u64| -> Result<_> {
+        Ok(vec![
+            data(&format!("witness/{chain}/{number}.json.gz"))?,
+            l1(&format!("{chain}/l2/{}.json.gz", number - 1))?,
+        ])
+    };
+    let sets = [
+        ("op-mainnet", RUN, [run_files(RUN)?, vec![data("blocks/op-mainnet/109279674.json")?]].concat()),
+        ("op-sepolia", 16491249..=16491249, alone("op-sepolia", 16491249)?),
+        ("base-sepolia", 37312300..=37312300, alone("base-sepolia", 37312300)?),
+    ];
+    table(&["Blocks", "Refine gas, executed", "Anchored", "More", "Bundle bytes, executed", "Anchored", "More"]);
+    for (chain, blocks, files) in sets {
+        let line = format!("validate --json --from {}", blocks.start());
+        let executed = Cost::of(&measure(prepare(&format!("{line} --mode execute"), &[]).args(&files))?);
+        let mut command = prepare(&format!("{line} --mode anchored --l1 {{}}"), &[&l1(&format!("{chain}/l1"))?]);
+        let anchored = Cost::of(&measure(command.args(&files))?);
+        let beside = |before: u64, after: u64| {
+            format!("{} | {} | {:.2}%", grouped(before), grouped(after), 100.0 * (after as f64 / before as f64 - 1.0))
+        };
+        let (gas, bytes) = (beside(executed.gas, anchored.gas), beside(executed.bytes, anchored.bytes));
+        println!("| {chain}, {} from {} | {gas} | {bytes} |", blocks.clone().count(), blocks.start());
     }
     Ok(())
 }

@@ -12,12 +12,13 @@ use anyhow::{Context, Result, ensure};
 
 type Section = fn() -> Result<()>;
 
-const SECTIONS: [(&str, Section); 8] = [
+const SECTIONS: [(&str, Section); 9] = [
     ("proofs", pieces::proofs),
     ("signatures", pieces::signatures),
     ("blocks", blocks::each),
     ("core", blocks::core),
     ("scale", blocks::scale),
+    ("anchoring", blocks::anchoring),
     ("storage", service::storage),
     ("rollups", service::rollups),
     ("follow", service::follow),
