@@ -45,6 +45,11 @@ impl SourceError {
         self
     }
 
+    /// Names a block of L1. It goes in the text, since `block` is always the rollup's.
+    pub(super) fn at_l1(self, block: u64) -> Self {
+        Self { block: None, ..self }.within(format_args!("L1 block {block}"))
+    }
+
     pub(super) fn of(mut self, origin: &str) -> Self {
         self.origin.get_or_insert_with(|| origin.to_owned());
         self

@@ -72,6 +72,31 @@ impl Header {
         Ok(Self { hash: keccak256(&rlp), rlp, number, parent_hash, state_root, transactions_root })
     }
 
+    /// The `header` of a block in the raw shape, checked against the `hash` and `number` beside it.
+    pub(in crate::source) fn from_raw_block(block: &Object<'_>) -> Result<Self> {
+        let header = block.field("header", Self::decode)?;
+        if let Some(stated) = block.optional("hash", Json::fixed)?.filter(|stated| *stated != header.hash) {
+            let cause = format!("the header hashes to {}, not to the stated {stated}: one was changed", header.hash);
+            return Err(SourceError::new(ErrorKind::HashMismatch, cause));
+        }
+        match block.optional("number", Json::u64)?.filter(|stated| *stated != header.number) {
+            Some(stated) => {
+                Err(SourceError::malformed(format!("`number` is {stated}, but the header has {}", header.number)))
+            }
+            None => Ok(header),
+        }
+    }
+
+    /// Like [`Self::from_fields`], with advice for a header of a later L1 fork.
+    pub(in crate::source) fn from_l1_fields(object: &Object<'_>) -> Result<Self> {
+        Self::from_fields(object).map_err(|error| match error.kind {
+            ErrorKind::HashMismatch => error.reword(|cause| {
+                format!("{cause}; a header with new fields is needed in the raw form, as `debug_getRawHeader` gives it")
+            }),
+            _ => error,
+        })
+    }
+
     /// Rebuilds a header, and checks it against its stated hash.
     pub(in crate::source) fn from_fields(object: &Object<'_>) -> Result<Self> {
         let (original, added) = FIELDS.split_at(ORIGINAL_FIELDS);
@@ -110,6 +135,17 @@ fn unknown_members(block: &Object<'_>) -> String {
     let names = block.members().filter(|(_, value)| !value.is_null()).filter_map(|(name, _)| name.string());
     let names: Vec<_> = names.filter(|name| !is_known(name)).take(8).map(|name| excerpt(&name, 40)).collect();
     if names.is_empty() { String::new() } else { format!(" (unknown here: `{}`)", names.join("`, `")) }
+}
+
+/// Whether a block's first transaction, raw or in fields, is a deposit. That tells an OP Stack block from one of L1.
+pub(in crate::source) fn starts_with_deposit(block: &Object<'_>) -> bool {
+    const DEPOSIT: u8 = 0x7e;
+    let first = block.get("transactions").and_then(|list| list.list(Ok).ok()?.into_iter().next());
+    first.is_some_and(|first| match first.object() {
+        Ok(fields) => fields.field("type", Json::u64) == Ok(DEPOSIT.into()),
+        // A string of 32 bytes is a transaction's hash.
+        Err(_) => first.bytes().is_ok_and(|raw| raw.len() > 32 && raw[0] == DEPOSIT),
+    })
 }
 
 /// A block's raw transactions, or `None` if only their hashes are listed.

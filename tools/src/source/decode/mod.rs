@@ -1,7 +1,7 @@
 //! Decodes the JSON that nodes return and files hold.
 
 mod block;
-pub(super) use block::{Header, body};
+pub(super) use block::{Header, body, starts_with_deposit};
 
 mod fields;
 
@@ -10,6 +10,9 @@ pub(super) use json::{Json, Object};
 
 mod proof;
 pub(super) use proof::account_proof;
+
+mod receipt;
+pub(super) use receipt::{Receipt, check_receipts, raw_receipt};
 
 #[cfg(test)]
 mod tests;

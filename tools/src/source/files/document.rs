@@ -18,6 +18,8 @@ use crate::{
 pub(super) enum Document<'a> {
     /// An `eth_getBlockByNumber` response.
     Block(Object<'a>),
+    /// A header and transactions as bytes, as the `debug_getRaw` methods give them.
+    Raw(Object<'a>),
     /// A header with proofs, a witness, or both.
     Evidence(Object<'a>),
     /// A `debug_executionWitness` response, which does not name its block.
@@ -40,27 +42,21 @@ pub(super) struct Part {
 
 impl<'a> Document<'a> {
     /// `None` for JSON of any other shape, and an error for a JSON-RPC response that has no result.
-    pub(super) fn recognise(mut json: Json<'a>) -> Result<Option<Self>> {
-        let Ok(mut object) = json.object() else { return Ok(None) };
-        // A recording may keep the request beside the response.
-        for wrapper in ["response", "result"] {
-            check_response(&object)?;
-            if let Some(inner) = object.get(wrapper).filter(|inner| inner.is_object()) {
-                (json, object) = (inner, inner.object()?);
-            }
-        }
+    pub(super) fn recognise(json: Json<'a>) -> Result<Option<Self>> {
+        let Some((json, object)) = unwrap(json)? else { return Ok(None) };
         let count = |names: &[&str]| names.iter().filter(|name| object.has(name)).count();
-        // Two members are enough, so that a document which lacks a field is an error and not skipped.
-        let is_block = count(&["parentHash", "sha3Uncles", "transactionsRoot", "receiptsRoot"]) >= 2;
         let state = object.get("state").map(Json::text);
         let is_witness = match count(&["codes", "headers", "keys"]) {
             0 => state.is_some_and(|state| state.starts_with('[')),
             others => state.map_or(others >= 2 && object.has("codes"), |state| state.starts_with(['[', '{'])),
         };
-        Ok(if is_block && !object.has("header") {
+        Ok(if is_block(&object) {
             Some(Self::Block(object))
         } else if count(&["chainId", "header", "parentHeader", "proofs", "witness"]) >= 2 {
             Some(Self::Evidence(object))
+        } else if object.has("header") && decode::starts_with_deposit(&object) {
+            // L1's blocks have this shape too, and may be in the same folder.
+            Some(Self::Raw(object))
         } else if count(&["accountProof", "storageProof"]) > 0 {
             Some(Self::BareProof(json))
         } else if is_witness {
@@ -73,7 +69,7 @@ impl<'a> Document<'a> {
     /// The members, unless this is a bare witness or proof.
     fn members(&self) -> Option<&Object<'a>> {
         match self {
-            Self::Block(object) | Self::Evidence(object) => Some(object),
+            Self::Block(object) | Self::Raw(object) | Self::Evidence(object) => Some(object),
             Self::BareWitness(_) | Self::BareProof(_) => None,
         }
     }
@@ -81,6 +77,7 @@ impl<'a> Document<'a> {
     pub(super) fn header(&self) -> Result<Option<Header>> {
         match self {
             Self::Block(block) => Header::from_fields(block).map(Some),
+            Self::Raw(block) => Header::from_raw_block(block).map(Some),
             Self::Evidence(file) => file.field("header", Header::decode).map(Some),
             Self::BareWitness(_) | Self::BareProof(_) => Ok(None),
         }
@@ -107,9 +104,9 @@ impl<'a> Document<'a> {
             Self::Evidence(_) if !self.has_proofs() && !self.has_witness() => {
                 return Err(SourceError::malformed("the file has a header, but neither `proofs` nor `witness`"));
             }
-            Self::Evidence(file) if with_body => part.body = evidence_body(file),
+            Self::Evidence(file) | Self::Raw(file) if with_body => part.body = evidence_body(file),
             Self::Block(block) if with_body => part.body = decode::body(block),
-            Self::Evidence(_) | Self::Block(_) => {}
+            Self::Evidence(_) | Self::Raw(_) | Self::Block(_) => {}
         }
         if let Some(members) = self.members() {
             part.parent_header = members.optional("parentHeader", Header::decode)?.map(|parent| parent.rlp);
@@ -118,6 +115,31 @@ impl<'a> Document<'a> {
         }
         Ok(part)
     }
+}
+
+/// An object without its JSON-RPC envelope, which stays on a result that is not an object. `None` for any other value.
+pub(super) fn unwrap(mut json: Json<'_>) -> Result<Option<(Json<'_>, Object<'_>)>> {
+    let Ok(mut object) = json.object() else { return Ok(None) };
+    // A recording may keep the request beside the response.
+    for wrapper in ["response", "result"] {
+        check_response(&object)?;
+        if let Some(inner) = object.get(wrapper).filter(|inner| inner.is_object()) {
+            (json, object) = (inner, inner.object()?);
+        }
+    }
+    Ok(Some((json, object)))
+}
+
+/// Whether this is an `eth_getBlockByNumber` response.
+pub(super) fn is_block(object: &Object<'_>) -> bool {
+    // Two members are enough, so that a document which lacks a field is an error and not skipped.
+    let members = ["parentHash", "sha3Uncles", "transactionsRoot", "receiptsRoot"];
+    members.iter().filter(|name| object.has(name)).count() >= 2 && !object.has("header")
+}
+
+/// Whether a damaged file starts like an L1 block that `record` wrote.
+pub(super) fn names_l1_chain(text: &str) -> bool {
+    Scalars::new(text).take(2).any(|scalar| scalar.key == Some("l1ChainId"))
 }
 
 /// Fails if this is a JSON-RPC response without a result.
@@ -163,7 +185,7 @@ pub(super) fn salvage(text: &str) -> Salvage {
         match key {
             Some("header") => own = own.or_else(|| number_in(text)),
             Some("parentHeader") => after_parent = after_parent.or_else(|| number_in(text)?.checked_add(1)),
-            Some("number") => stated = stated.or(number::parse(text).ok()),
+            Some("number" | "blockNumber") => stated = stated.or(number::parse(text).ok()),
             _ => {}
         }
     }

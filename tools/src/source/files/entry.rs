@@ -5,8 +5,9 @@ use std::sync::Arc;
 use alloy_primitives::B256;
 
 use super::{
-    document::{Document, Part},
+    document::{self, Document, Part},
     input::Input,
+    scan::Summarise,
     split::Item,
     store::{self, StoredFile},
 };
@@ -40,14 +41,23 @@ pub(super) struct Summary {
     pub(super) has_proofs: bool,
 }
 
-impl Summary {
-    pub(super) fn of(document: &Document<'_>) -> Result<Self> {
-        Ok(Self {
+impl Summarise for Summary {
+    const OTHER_JSON: &str = "JSON that is not a block, a proof or a witness";
+    const NOT_INPUT: &str = "the file is not a block, proofs or witness file: it needs to hold responses to \
+        `eth_getBlockByNumber`, `eth_getProof` or `debug_executionWitness`, or a `header` with `proofs` or `witness`";
+
+    fn of(item: Json<'_>) -> Result<Option<Self>> {
+        let Some(document) = Document::recognise(item)? else { return Ok(None) };
+        Ok(Some(Self {
             block: document.header()?.as_ref().map(Identity::from),
             chain_id: document.chain_id()?,
             has_witness: document.has_witness(),
             has_proofs: document.has_proofs(),
-        })
+        }))
+    }
+
+    fn is_other_file(start: &str) -> bool {
+        document::names_l1_chain(start)
     }
 }
 
@@ -70,17 +80,19 @@ impl Position {
 }
 
 #[derive(Debug)]
-pub(super) struct Entry {
+pub(super) struct Entry<S = Summary> {
     pub(super) file: Arc<StoredFile>,
     pub(super) position: Position,
-    pub(super) summary: Summary,
+    pub(super) summary: S,
 }
 
-impl Entry {
+impl<S> Entry<S> {
     pub(super) fn name(&self) -> String {
         self.position.name(&self.file.input)
     }
+}
 
+impl Entry {
     pub(super) fn hash(&self) -> Option<B256> {
         self.summary.block.map(|block| block.hash)
     }

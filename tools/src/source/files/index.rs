@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use alloy_primitives::Bytes;
 
 use super::{
-    entry::Entry,
+    entry::{Entry, Summary},
     join::join,
     link::Links,
     notices::Skipped,
@@ -34,7 +34,7 @@ pub(super) struct Index {
 }
 
 impl Index {
-    pub(super) fn build(findings: impl Iterator<Item = Finding>, skipped: &mut Skipped) -> Result<Self> {
+    pub(super) fn build(findings: impl Iterator<Item = Finding<Summary>>, skipped: &mut Skipped) -> Result<Self> {
         let mut index = Self::default();
         let mut chain: Option<(u64, String)> = None;
         let (mut bare, mut broken) = (Vec::new(), Vec::new());

@@ -27,6 +27,10 @@ mod input;
 use input::Input;
 
 mod join;
+
+mod l1;
+pub(super) use l1::L1Files;
+
 mod link;
 
 mod notices;

@@ -8,8 +8,8 @@ use std::{
 };
 
 use super::{
-    document::{self, Document, Salvage},
-    entry::{Entry, Position, Summary},
+    document::{self, Salvage},
+    entry::{Entry, Position},
     input::Input,
     split::{Item, Split, split},
     store::Store,
@@ -26,10 +26,29 @@ use crate::{
 /// Each reader may hold a file of the largest size.
 const MAX_READERS: usize = 4;
 
-const OTHER_JSON: &str = "JSON that is not a block, a proof or a witness";
+/// What an index keeps of the items that it looks for: a rollup's, or L1's.
+pub(super) trait Summarise: Sized + Send {
+    /// The reason in the notice about other items.
+    const OTHER_JSON: &str;
+    /// The error for a named file that has only other items.
+    const NOT_INPUT: &str;
 
-pub(super) enum Finding {
-    Document(Entry),
+    /// `None` for an item of another shape.
+    fn of(item: Json<'_>) -> Result<Option<Self>>;
+
+    /// Whether the next item of the file can share this one's entry.
+    fn includes(&self, _next: &Self) -> bool {
+        false
+    }
+
+    /// Whether the start of a damaged file shows that it is meant for another index.
+    fn is_other_file(_start: &str) -> bool {
+        false
+    }
+}
+
+pub(super) enum Finding<S> {
+    Document(Entry<S>),
     Broken(Broken),
     /// Damage in a file of many items, which may hide more of them.
     Cut(Broken),
@@ -40,6 +59,7 @@ pub(super) enum Finding {
 }
 
 /// An item or a file that was meant as input and cannot be read.
+#[derive(Debug)]
 pub(super) struct Broken {
     /// Its block is set if a header was still readable.
     pub(super) error: SourceError,
@@ -63,7 +83,7 @@ impl Broken {
 }
 
 /// The findings, in the order of `inputs`.
-pub(super) fn scan_all(inputs: Vec<Input>, store: &Store) -> impl Iterator<Item = Finding> {
+pub(super) fn scan_all<S: Summarise>(inputs: Vec<Input>, store: &Store) -> impl Iterator<Item = Finding<S>> {
     let readers = thread::available_parallelism().map_or(1, NonZero::get).min(MAX_READERS).min(inputs.len());
     let queue = Mutex::new(inputs.into_iter().enumerate());
     let findings = Mutex::new(BTreeMap::new());
@@ -81,7 +101,7 @@ pub(super) fn scan_all(inputs: Vec<Input>, store: &Store) -> impl Iterator<Item 
     findings.into_inner().expect("inserting cannot panic").into_values().flatten()
 }
 
-fn scan(input: Input, store: &Store) -> Vec<Finding> {
+fn scan<S: Summarise>(input: Input, store: &Store) -> Vec<Finding<S>> {
     let (text, Split { items, damage }, read_error) = read(&input);
     let is_single = match &damage {
         Some((item, _)) => items.is_empty() && item.range.end == text.len(),
@@ -95,8 +115,8 @@ fn scan(input: Input, store: &Store) -> Vec<Finding> {
 
     let (mut documents, mut findings, mut others) = (Vec::new(), Vec::new(), Vec::new());
     for position in items.into_iter().enumerate().map(|(index, item)| position(index, item)) {
-        match summarise(&text[position.item.range.clone()]) {
-            Ok(Some(summary)) => documents.push((position, summary)),
+        match S::of(Json::unchecked(&text[position.item.range.clone()])) {
+            Ok(Some(summary)) => push(&mut documents, position, summary, &text),
             Ok(None) => others.push(position),
             Err(error) => findings.push(broken(&position, error)),
         }
@@ -104,10 +124,16 @@ fn scan(input: Input, store: &Store) -> Vec<Finding> {
 
     if documents.is_empty() && findings.is_empty() {
         return vec![match damage {
+            Some(_) if input.found && S::is_other_file(&text) => {
+                Finding::Skipped { reason: S::OTHER_JSON.into(), name: input.name }
+            }
             Some(damage) if !input.found || input.is_named_like_input() || starts_like_input(&text) => damage,
             Some(_) => Finding::Skipped { reason: read_error.unwrap_or("not JSON".into()), name: input.name },
-            None if input.found => Finding::Skipped { reason: OTHER_JSON.into(), name: input.name },
-            None => broken(&Position { item: Item { range: 0..0, line: 1 }, ordinal: None }, not_input()),
+            None if input.found => Finding::Skipped { reason: S::OTHER_JSON.into(), name: input.name },
+            None => broken(
+                &Position { item: Item { range: 0..0, line: 1 }, ordinal: None },
+                SourceError::malformed(S::NOT_INPUT),
+            ),
         }];
     }
     // Among blocks, `null` is the result for a block that the node lacked.
@@ -120,9 +146,15 @@ fn scan(input: Input, store: &Store) -> Vec<Finding> {
         } else {
             String::new()
         };
-        Finding::Skipped { reason: OTHER_JSON.into(), name: first.name(&input) + &more }
+        Finding::Skipped { reason: S::OTHER_JSON.into(), name: first.name(&input) + &more }
     }));
+    if let [(position, _)] = &mut documents[..]
+        && findings.is_empty()
+    {
+        position.ordinal = None;
+    }
     if !documents.is_empty() {
+        let is_single = documents[0].0.ordinal.is_none();
         let file = Arc::new(store.add(input, text, is_single));
         let entry = |(position, summary)| Finding::Document(Entry { file: file.clone(), position, summary });
         findings.extend(documents.into_iter().map(entry));
@@ -146,17 +178,18 @@ fn read(input: &Input) -> (String, Split, Option<String>) {
     (start, Split { items, damage: Some((item, error)) }, Some(cause))
 }
 
-fn summarise(item: &str) -> Result<Option<Summary>> {
-    Document::recognise(Json::unchecked(item))?.as_ref().map(Summary::of).transpose()
+/// Adds a document, or extends the last one, so that a long list of receipts costs one entry.
+fn push<S: Summarise>(documents: &mut Vec<(Position, S)>, position: Position, summary: S, text: &str) {
+    if let Some((Position { item: last, .. }, last_summary)) = documents.last_mut()
+        && last_summary.includes(&summary)
+        && text[last.range.end..position.item.range.start].bytes().all(|it| it == b',' || it.is_ascii_whitespace())
+    {
+        last.range.end = position.item.range.end;
+    } else {
+        documents.push((position, summary));
+    }
 }
 
 fn starts_like_input(text: &str) -> bool {
     text.trim_start_matches(|c: char| c == '[' || c.is_whitespace()).starts_with('{')
-}
-
-fn not_input() -> SourceError {
-    SourceError::malformed(
-        "the file is not a block, proofs or witness file: it needs to hold responses to `eth_getBlockByNumber`, \
-         `eth_getProof` or `debug_executionWitness`, or a `header` with `proofs` or `witness`",
-    )
 }

@@ -115,8 +115,8 @@ impl L1Reader {
         let origin = self.source.header(claim.number).await?;
         blocks.push(origin.clone());
         let malformed = |cause| SourceError::malformed(format!("its header cannot be decoded: {cause}"));
-        let decoded =
-            L1Header::decode(&origin.header).map_err(|cause| malformed(cause).at(origin.number).of(&origin.origin))?;
+        let decoded = L1Header::decode(&origin.header)
+            .map_err(|cause| malformed(cause).at_l1(origin.number).of(&origin.origin))?;
         if decoded.hash != claim.hash {
             // A node may be on another fork than the rollup's, for a while. The service may still find the block false.
             return Ok(true);
