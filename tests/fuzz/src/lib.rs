@@ -72,8 +72,10 @@ pub fn proof_files(data: &[u8]) {
     let hash = |key| serde_json::from_value::<Hex>(json[key].clone()).expect("it is a hash").0;
     let service = json["service"].as_u64().expect("it is a number") as u32;
     let own = Trust { beefy_root: hash("beefyRoot"), service, rollup: hash("rollup") };
-    assert!(proof.verify(&Trust { beefy_root: [1; 32], ..own }).is_err());
-    if let Ok(verified) = proof.verify(&own) {
+    let l1_hash = serde_json::from_value::<Hex>(json["l1Head"]["hash"].clone()).ok();
+    let verify = |trust| l1_hash.map_or_else(|| proof.verify(&trust), |hash| proof.verify_anchored(&trust, hash.0));
+    assert!(verify(Trust { beefy_root: [1; 32], ..own }).is_err());
+    if let Ok(verified) = verify(own) {
         assert_eq!(verified.to_json()["beefyRoot"], json["beefyRoot"]);
     }
 }

@@ -100,7 +100,7 @@ fn files(corpus: &mut Corpus) -> Result<()> {
         let block = call(node.address(), "eth_getBlockByNumber", json!([format!("{number:#x}"), true]));
         corpus.add("input_files", &[block.to_string()])?;
     }
-    for name in ["crowded-v1.json", "withdrawal-v1.json"] {
+    for name in ["anchored-v2.json", "crowded-v1.json", "withdrawal-v1.json"] {
         corpus.add("proof_files", &[fs::read(testkit::root().join("tests/tests/exit").join(name))?])?;
     }
     Ok(())

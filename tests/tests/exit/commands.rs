@@ -22,7 +22,7 @@ fn run(args: &[&str]) -> Output {
     command().args(args).current_dir(testkit::root()).output().unwrap()
 }
 
-fn stderr(output: &Output) -> String {
+pub(crate) fn stderr(output: &Output) -> String {
     String::from_utf8_lossy(&output.stderr).into_owned()
 }
 
@@ -38,11 +38,11 @@ impl State {
         self.0.path()
     }
 
-    fn run(&self, command: &str, sources: &[&str], flags: &[&str]) -> Output {
+    pub(crate) fn run(&self, command: &str, sources: &[&str], flags: &[&str]) -> Output {
         run(&[&[command], sources, &["--state", self.path().to_str().unwrap()], flags].concat())
     }
 
-    fn validate(&self, sources: &[&str], flags: &[&str]) {
+    pub(crate) fn validate(&self, sources: &[&str], flags: &[&str]) {
         let output = self.run("validate", sources, flags);
         assert!(output.status.success(), "{output:?}");
     }
@@ -61,7 +61,7 @@ impl State {
 }
 
 /// Verifies a file, trusting what `trusted` names.
-fn verify(file: &Path, trusted: &Value, flags: &[&str]) -> Output {
+pub(crate) fn verify(file: &Path, trusted: &Value, flags: &[&str]) -> Output {
     let [root, rollup] = ["beefyRoot", "rollup"].map(|name| trusted[name].as_str().unwrap());
     let service = trusted["service"].to_string();
     run(&[&["verify", file.to_str().unwrap(), "--beefy-root", root, "--service", &service, "--rollup", rollup], flags]

@@ -1,43 +1,29 @@
 //! Gives the same proofs to both verifiers.
 
-use std::process::{Command, Stdio};
-
 use jam_rollup::exit::{Proof, Trust};
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use crate::world::bytes;
-
-/// The trust under which a proof was made.
-fn trust_of(proof: &Value) -> Value {
-    json!({ "beefyRoot": proof["beefyRoot"], "service": proof["service"], "rollup": proof["rollup"] })
-}
+use crate::{
+    ethereum::{Ethereum, verification},
+    world::bytes,
+};
 
 /// The name of our verifier's refusal, if it refuses. It trusts what the proof names.
 pub(crate) fn refusal(proof: &Value) -> Option<&'static str> {
-    let Ok(parsed) = Proof::from_json(&proof.to_string()) else { return Some("malformed") };
-    let trust = Trust {
-        beefy_root: bytes(&proof["beefyRoot"]).try_into().unwrap(),
-        service: proof["service"].as_u64().unwrap() as u32,
-        rollup: bytes(&proof["rollup"]).try_into().unwrap(),
-    };
-    parsed.verify(&trust).err().map(|refusal| refusal.name())
+    refusal_given(proof, proof.pointer("/l1Head/hash"))
 }
 
-/// The Solidity verifier's verdicts. With `measure` each call is also a transaction, whose gas is reported.
-pub(crate) fn solidity<'a>(proofs: impl IntoIterator<Item = &'a Value>, measure: bool) -> Option<Vec<Value>> {
-    testkit::node_modules()?;
-    let cases: Vec<_> = proofs
-        .into_iter()
-        .map(|proof| json!({ "trust": trust_of(proof), "proof": proof, "measure": measure }))
-        .collect();
-    let script = testkit::root().join("tests/tests/exit/solidity.js");
-    let mut node = Command::new("node").arg(script).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    serde_json::to_writer(std::io::BufWriter::new(node.stdin.take().unwrap()), &cases).unwrap();
-    let output = node.wait_with_output().unwrap();
-    assert!(output.status.success());
-    let verdicts: Vec<Value> = serde_json::from_slice(&output.stdout).unwrap();
-    assert_eq!(verdicts.len(), cases.len());
-    Some(verdicts)
+/// The same, but with this L1 hash or none.
+pub(crate) fn refusal_given(proof: &Value, l1_hash: Option<&Value>) -> Option<&'static str> {
+    let Ok(parsed) = Proof::from_json(&proof.to_string()) else { return Some("malformed") };
+    let hash = |text| bytes(text).try_into().unwrap();
+    let service = proof["service"].as_u64().unwrap() as u32;
+    let trust = Trust { beefy_root: hash(&proof["beefyRoot"]), service, rollup: hash(&proof["rollup"]) };
+    let verdict = match l1_hash {
+        Some(l1_hash) => parsed.verify_anchored(&trust, hash(l1_hash)),
+        None => parsed.verify(&trust),
+    };
+    verdict.err().map(|refusal| refusal.name())
 }
 
 /// What both verifiers must say of a proof.
@@ -48,6 +34,7 @@ pub(crate) enum Expect {
     BadShape,
     BadTrieProof,
     FalseClaim,
+    WrongL1Hash,
     /// For whatever reason.
     Refused,
 }
@@ -62,21 +49,28 @@ impl Expect {
                 | (Self::BadShape, Some("bad-shape" | "BadShape"))
                 | (Self::BadTrieProof, Some("bad-trie-proof" | "BadTrieProof"))
                 | (Self::FalseClaim, Some("false-claim" | "FalseClaim"))
+                | (Self::WrongL1Hash, Some("wrong-l1-hash" | "WrongL1Hash"))
         )
     }
 }
 
 pub(crate) fn judge(cases: &[(String, Value, Expect)]) {
+    judge_on(Ethereum::start().as_mut(), cases);
+}
+
+/// Both verifiers take L1's hashes from this node. Without one, only ours judges.
+pub(crate) fn judge_on(mut ethereum: Option<&mut Ethereum>, cases: &[(String, Value, Expect)]) {
     assert!(!cases.is_empty());
     for (name, proof, expect) in cases {
-        let refusal = refusal(proof);
+        let head = proof["l1Head"]["number"].as_u64().zip(ethereum.as_mut()).map(|(number, node)| node.head(number));
+        let refusal = refusal_given(proof, head.as_ref().map(|head| &head["hash"]));
         assert!(refusal != Some("malformed") && expect.admits(refusal), "{name}: {refusal:?}, not {expect:?}");
-    }
-    let Some(verdicts) = solidity(cases.iter().map(|(_, proof, _)| proof), false) else { return };
-    for ((name, proof, expect), verdict) in cases.iter().zip(verdicts) {
+
+        let Some(ethereum) = &mut ethereum else { continue };
+        let verdict = ethereum.call(verification(proof));
         assert!(expect.admits(verdict["error"].as_str()), "{name}: Solidity says {verdict}, not {expect:?}");
         if let Expect::Holds = expect {
-            assert_eq!(verdict["outputRoot"], proof["outputRoot"], "{name}");
+            assert_eq!(verdict["result"], proof["outputRoot"], "{name}");
         }
     }
 }

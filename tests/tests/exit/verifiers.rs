@@ -2,41 +2,16 @@
 
 use jam_rollup::exit::{FileError, Proof};
 use jam_rollup_eth::{EMPTY_CODE_HASH, EMPTY_ROOT};
-use jam_rollup_fixtures::{ALICE, MALLORY, STORE, WITHDRAWAL};
+use jam_rollup_fixtures::{ALICE, MALLORY, STORE};
 use jam_rollup_tests::command::fixture;
 use serde_json::{Value, json};
 
 use crate::{
-    judges::{Expect, Expect::*, judge, refusal, solidity},
+    demo::*,
+    ethereum::{Ethereum, compiled, verification},
+    judges::{Expect, Expect::*, judge, judge_on, refusal},
     world::*,
 };
-
-fn number(value: u8) -> Value {
-    word(&format!("{value:#x}").into())
-}
-
-fn find(file: &str, address: &str, slot: Value) -> Value {
-    claims(&fixture(file)).into_iter().find(|proof| proof["address"] == address && proof["slot"] == slot).unwrap()
-}
-
-fn demo(address: &str, slot: Value) -> Value {
-    tied(find("demo/proofs/6.json.gz", address, slot), 2, 5)
-}
-
-fn withdrawal(block: u64) -> Value {
-    let slot = text(keccak(&[&bytes(&WITHDRAWAL.into()), &[0; 32]]));
-    let mut proof = tied(find(&format!("demo/proofs/{block}.json.gz"), MESSAGE_PASSER, slot), 2, 5);
-    let parts = ["/block/stateRoot", "/account/storageRoot", "/block/hash"].map(|at| bytes(proof.pointer(at).unwrap()));
-    proof["outputRoot"] = text(keccak(&[&[0; 32], &parts.concat()]));
-    proof["withdrawal"] = WITHDRAWAL.into();
-    proof
-}
-
-fn edit(proof: &Value, change: impl FnOnce(&mut Value)) -> Value {
-    let mut proof = proof.clone();
-    change(&mut proof);
-    proof
-}
 
 fn list<'a>(proof: &'a mut Value, path: &str) -> &'a mut Vec<Value> {
     proof["evidence"].pointer_mut(path).unwrap().as_array_mut().unwrap()
@@ -78,6 +53,39 @@ fn real_accounts_and_slots_hold() {
 
 #[test]
 fn false_proofs_are_refused() {
+    judge(&false_proofs(&|proof| proof));
+}
+
+#[test]
+fn false_anchored_proofs_are_refused() {
+    let Some(mut ethereum) = Ethereum::start() else { return };
+    let (head, older) = (ethereum.head(1), ethereum.head(0));
+    let mut cases = false_proofs(&|proof| anchored(proof, &head));
+    for plain in [demo(ALICE, Value::Null), demo(STORE, number(1)), withdrawal(8)] {
+        let proof = anchored(plain.clone(), &head);
+        let relying_on = |hash: &Value| anchored(plain.clone(), &json!({ "number": 1, "hash": hash }));
+        let invented = relying_on(&text(filler("invented", 0)));
+        let misplaced = relying_on(&older["hash"]);
+        cases.extend(
+            [
+                ("unaltered", proof.clone(), Holds),
+                ("another true L1 head", edit(&proof, |proof| proof["l1Head"] = older.clone()), NotIncluded),
+                ("an invented L1 hidden", edit(&invented, |proof| proof["l1Head"] = head.clone()), NotIncluded),
+                ("a forged L1 number", edit(&misplaced, |proof| proof["l1Head"] = older.clone()), NotIncluded),
+                ("an invented L1", invented, WrongL1Hash),
+                ("a true L1 hash at another number", misplaced, WrongL1Hash),
+                ("an L1 hash of zero", relying_on(&number(0)), WrongL1Hash),
+            ]
+            .map(|(name, proof, expect)| (name.into(), proof, expect)),
+        );
+    }
+    judge_on(Some(&mut ethereum), &cases);
+}
+
+/// True proofs, which `in_version` gives the version to test, and forgeries of them.
+fn false_proofs(in_version: &dyn Fn(Value) -> Value) -> Vec<(String, Value, Expect)> {
+    let demo = |address, slot| in_version(demo(address, slot));
+    let withdrawal = |block| in_version(withdrawal(block));
     let (slot, account, absent) = (demo(STORE, number(1)), demo(ALICE, Value::Null), demo(MALLORY, Value::Null));
     let other = text(filler("other", 0));
     let nobody = json!({
@@ -170,7 +178,7 @@ fn false_proofs_are_refused() {
         let root = tie_to_block(proof, &[yield_leaf(SERVICE, &keccak(&[&[1], &hash, &state_root]))], 0);
         tie_to_range(proof, root, 2, 1, 1);
     });
-    judge(&cases);
+    cases
 }
 
 /// A hostile service makes its own leaf spell an inner node, under which hangs a yield that our service never made.
@@ -220,27 +228,29 @@ fn no_field_can_be_changed() {
             _ => found.push(path),
         }
     }
-    let proof = withdrawal(8);
-    assert_eq!(refusal(&proof), None);
-    let mut paths = Vec::new();
-    fields(&proof, String::new(), &mut paths);
-    // JAM commits to no count of yields, and a count that gives the same shape of path shows the same thing.
-    for path in paths.iter().filter(|path| *path != "/evidence/yields/count") {
-        let altered = edit(&proof, |proof| {
-            let field = proof.pointer_mut(path).unwrap();
-            *field = match &*field {
-                Value::Bool(flag) => (!flag).into(),
-                Value::Number(number) => (number.as_u64().unwrap() ^ 1).into(),
-                Value::String(mode) if mode == "proofs" => "execute".into(),
-                hex => {
-                    text(bytes(hex).iter().enumerate().map(|(at, byte)| byte ^ u8::from(at == 5)).collect::<Vec<_>>())
-                }
-            };
-        });
-        assert!(refusal(&altered).is_some(), "{path}");
-    }
-    for field in ["slot", "value", "withdrawal", "outputRoot"] {
-        assert!(refusal(&edit(&proof, |proof| proof[field] = Value::Null)).is_some(), "{field}");
+    let head = json!({ "number": 1000, "hash": text(filler("l1", 0)) });
+    for proof in [withdrawal(8), anchored(withdrawal(8), &head)] {
+        assert_eq!(refusal(&proof), None);
+        let mut paths = Vec::new();
+        fields(&proof, String::new(), &mut paths);
+        // JAM commits to no count of yields, and a count that gives the same shape of path shows the same thing.
+        for path in paths.iter().filter(|path| *path != "/evidence/yields/count") {
+            let altered = edit(&proof, |proof| {
+                let field = proof.pointer_mut(path).unwrap();
+                *field = match &*field {
+                    Value::Bool(flag) => (!flag).into(),
+                    Value::Number(number) => (number.as_u64().unwrap() ^ 1).into(),
+                    Value::String(mode) if mode == "proofs" || mode == "anchored" => "execute".into(),
+                    hex => text(
+                        bytes(hex).iter().enumerate().map(|(at, byte)| byte ^ u8::from(at == 5)).collect::<Vec<_>>(),
+                    ),
+                };
+            });
+            assert!(refusal(&altered).is_some(), "{path}");
+        }
+        for field in ["slot", "value", "withdrawal", "outputRoot"] {
+            assert!(refusal(&edit(&proof, |proof| proof[field] = Value::Null)).is_some(), "{field}");
+        }
     }
 }
 
@@ -251,6 +261,9 @@ fn files_are_parsed_strictly() {
     let malformed = [
         edit(&proof, |proof| proof["note"] = "pay me".into()).to_string(),
         edit(&proof, |proof| proof["block"]["note"] = 1.into()).to_string(),
+        edit(&proof, |proof| proof["l1Head"] = Value::Null).to_string(),
+        edit(&anchored_sample(), |proof| proof["l1Head"]["note"] = 1.into()).to_string(),
+        edit(&anchored_sample(), |proof| proof["l1Head"]["hash"] = "0x01".into()).to_string(),
         edit(&proof, |proof| proof["value"] = "0x01".into()).to_string(),
         edit(&proof, |proof| proof["service"] = (1u64 << 32).into()).to_string(),
         edit(&proof, |proof| proof["\u{1b}[2J"] = 1.into()).to_string(),
@@ -263,8 +276,28 @@ fn files_are_parsed_strictly() {
     for text in malformed {
         assert!(matches!(error(text), FileError::Malformed(cause) if !cause.contains('\u{1b}')));
     }
-    assert_eq!(error(json!({ "version": 2, "new": 1 }).to_string()), FileError::Version(2));
+    assert_eq!(error(json!({ "version": 3, "new": 1 }).to_string()), FileError::Version(3));
     assert_eq!(error(proof.to_string() + &" ".repeat(Proof::MAX_BYTES)), FileError::TooLarge);
+}
+
+/// Deployed callers hold these selectors, and contracts that call or inherit the verifier rely on the rest.
+#[test]
+fn the_version_1_interface_is_unchanged() {
+    let Some(compiled) = compiled() else { return };
+    let trust_and_block = "(bytes32,uint32,bytes32),(uint64,bytes32,bytes32)";
+    let evidence =
+        "((uint64,bytes32[]),(uint32,uint32,bytes[]),(uint64,bytes32[],bytes32[],bytes32[]),bytes[],bytes[])";
+    for (name, claim) in [
+        ("verifyAccount", "address,(bool,uint64,uint256,bytes32,bytes32)"),
+        ("verifySlot", "address,bytes32,uint256"),
+        ("verifyWithdrawal", "bytes32"),
+    ] {
+        let signature = format!("{name}({trust_and_block},{claim},{evidence})");
+        assert!(compiled["evm"]["methodIdentifiers"][&signature].is_string(), "{signature}");
+        let named = compiled["abi"].as_array().unwrap().iter().filter(|item| item["name"] == name);
+        assert_eq!(named.map(|item| &item["stateMutability"]).collect::<Vec<_>>(), ["pure"], "{name}");
+    }
+    assert_eq!(compiled["storageLayout"]["storage"], json!([]));
 }
 
 /// Whole transactions, for a range of 20 million JAM blocks, 16 yields in the block and 8 rollups in ours.
@@ -280,10 +313,21 @@ fn solidity_gas() {
         ("its longest slot proof", largest(true).clone(), 380_000),
     ]
     .map(|(name, proof, bound)| (name, tied(proof, 9, 16), bound));
-    let Some(verdicts) = solidity(cases.iter().map(|(_, proof, _)| proof), true) else { return };
-    for ((name, _, bound), verdict) in cases.iter().zip(verdicts) {
-        let gas = verdict["gas"].as_u64().unwrap();
-        println!("{name}: {gas} gas");
-        assert!(gas <= *bound, "{name}: {gas} gas");
+    let Some(mut ethereum) = Ethereum::start() else { return };
+    let (old, saved) = (ethereum.head(0), ethereum.head(1));
+    let gas = ethereum.send(("saveL1Hash", json!([1])));
+    println!("saving an L1 hash: {gas} gas");
+    assert!(gas <= 50_000, "{gas} gas");
+    ethereum.mine(256);
+    let recent = ethereum.head(200);
+    for (name, proof, bound) in cases {
+        let plain = ethereum.send(verification(&proof));
+        println!("{name}: {plain} gas");
+        assert!(plain <= bound, "{name}: {plain} gas");
+        for (route, head) in [("blockhash", &recent), ("a saved hash", &saved), ("EIP-2935", &old)] {
+            let gas = ethereum.send(verification(&anchored(proof.clone(), head)));
+            println!("  anchored, by {route}: {gas} gas");
+            assert!(gas <= plain + 10_000, "{name}, by {route}: {gas} gas");
+        }
     }
 }

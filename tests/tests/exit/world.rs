@@ -33,11 +33,20 @@ pub(crate) fn word(quantity: &Value) -> Value {
     text(quantity.as_str().unwrap().parse::<U256>().unwrap().to_be_bytes::<32>())
 }
 
-/// Names a rollup in a proof.
+/// The stored version 2 file.
+pub(crate) fn anchored_sample() -> Value {
+    serde_json::from_str(include_str!("anchored-v2.json")).unwrap()
+}
+
+/// Names a rollup in a proof. It is an anchored one if the proof has version 2.
 pub(crate) fn set_rollup(proof: &mut Value, window: u32) {
+    let (name, mode) = match proof["version"].as_u64() {
+        Some(2) => ("anchored", Config::from_bytes(&bytes(&anchored_sample()["config"])).unwrap().mode),
+        _ => ("proofs", Mode::Proofs),
+    };
     let config = Config {
         chain_id: 10,
-        mode: Mode::Proofs,
+        mode,
         availability: Availability::Blocks,
         window,
         code_cache: 0,
@@ -48,7 +57,7 @@ pub(crate) fn set_rollup(proof: &mut Value, window: u32) {
     proof["rollup"] = text(config.id());
     proof["config"] = text(config.to_bytes());
     proof["chainId"] = 10.into();
-    proof["mode"] = "proofs".into();
+    proof["mode"] = name.into();
     proof["checkpoint"] = json!({ "number": 0, "hash": text([3; 32]) });
 }
 
@@ -95,8 +104,12 @@ pub(crate) fn claims(path: &Path) -> Vec<Value> {
 /// Puts a proof's block in a yield of `depth` levels, and gives that yield.
 pub(crate) fn tie_to_yield(proof: &mut Value, position: usize, depth: usize) -> Vec<u8> {
     let block = &proof["block"];
-    let number = block["number"].as_u64().unwrap().to_be_bytes();
-    let leaf = keccak(&[&[0], &bytes(&proof["rollup"]), &number, &bytes(&block["hash"]), &bytes(&block["stateRoot"])]);
+    let number = |block: &Value| block["number"].as_u64().unwrap().to_be_bytes();
+    let fields = [&bytes(&proof["rollup"])[..], &number(block), &bytes(&block["hash"]), &bytes(&block["stateRoot"])];
+    let leaf = match proof.get("l1Head") {
+        None => keccak(&[&[0], &fields.concat()]),
+        Some(head) => keccak(&[&[3], &fields.concat(), &number(head), &bytes(&head["hash"])]),
+    };
     let siblings: Vec<_> = (0..depth).map(|level| filler("rollups", level)).collect();
     proof["evidence"]["leaf"] = json!({ "position": position, "siblings": texts(&siblings) });
     climb(leaf, position, &siblings, &[1])
@@ -162,5 +175,19 @@ pub(crate) fn tied(mut proof: Value, index: usize, count: usize) -> Value {
     leaves[index] = yield_leaf(SERVICE, &ours);
     let root = tie_to_block(&mut proof, &leaves, index);
     tie_to_range(&mut proof, root, 20, 6, 2);
+    proof
+}
+
+/// The same claim as a version 2 proof, of an anchored rollup that relies on this L1 block.
+pub(crate) fn anchored(mut proof: Value, l1_head: &Value) -> Value {
+    (proof["version"], proof["l1Head"]) = (2.into(), l1_head.clone());
+    set_rollup(&mut proof, 8);
+    let [index, count] = ["index", "count"].map(|name| proof["evidence"]["yields"][name].as_u64().unwrap() as usize);
+    tied(proof, index, count)
+}
+
+pub(crate) fn edit(proof: &Value, change: impl FnOnce(&mut Value)) -> Value {
+    let mut proof = proof.clone();
+    change(&mut proof);
     proof
 }

@@ -15,7 +15,7 @@ use crate::{
 /// Prove an account, a slot or an OP withdrawal of a validated block, against JAM's BEEFY root
 ///
 /// Prints one JSON object, which `verify` and the Solidity verifier check offline. The root is that of the newest
-/// final JAM block. Exits with 2 if there is no such proof.
+/// final JAM block. An anchored rollup's proof also names its L1 head. Exits with 2 if there is no such proof.
 #[derive(Debug, clap::Args)]
 #[command(
     group = clap::ArgGroup::new("subject").required(true),
@@ -74,10 +74,8 @@ pub(super) async fn run(args: Args) -> Result<ExitCode> {
     let rollup = of_source.map_or_else(|| args.which.one(&service), Ok)?;
 
     let Proved { proof, newer } = prove(&service, &rollup, &*source, subject, args.block).await?;
-    let verified = proof
-        .verify(&proof.assumptions())
-        .map_err(anyhow::Error::from)
-        .context("the state folder gave a proof that does not hold")?;
+    let verified =
+        proof.verify_own().map_err(anyhow::Error::from).context("the state folder gave a proof that does not hold")?;
     note(verified.to_string().trim_end());
     if let Some(newer) = newer {
         note(format_args!("Block {newer} is newer, but the source has no such proof at it."));

@@ -17,10 +17,12 @@ use crate::{
 
 /// Check a proof from `prove`, offline
 ///
-/// Trusts its three flags and nothing in the file. Exits with 0 if the proof holds, and with 1 if it does not or cannot
+/// Trusts its flags and nothing in the file. Exits with 0 if the proof holds, and with 1 if it does not or cannot
 /// be read. Look at what it proves: a true proof may be of another account or an older block than you want.
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  jam-rollup verify proof.json --beefy-root $ROOT --service 127 --rollup $ID")]
+#[command(after_help = "Examples:
+  jam-rollup verify proof.json --beefy-root $ROOT --service 127 --rollup $ID
+  jam-rollup verify anchored.json --beefy-root $ROOT --service 127 --rollup $ID --l1-hash $HASH")]
 pub(super) struct Args {
     /// The proof, or - for standard input
     file: PathBuf,
@@ -33,6 +35,9 @@ pub(super) struct Args {
     /// The rollup's id
     #[arg(long, value_name = "ID")]
     rollup: B256,
+    /// For an anchored rollup only: the hash that your own L1 node has at the number of the proof's L1 head
+    #[arg(long, value_name = "HASH")]
+    l1_hash: Option<B256>,
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
@@ -53,7 +58,12 @@ pub(super) fn run(args: &Args) -> Result<ExitCode> {
         Ok(proof) => proof,
         Err(error) => return refuse("unreadable", &error),
     };
-    match proof.verify(&Trust { beefy_root: args.beefy_root.0, service: args.service, rollup: args.rollup.0 }) {
+    let trust = Trust { beefy_root: args.beefy_root.0, service: args.service, rollup: args.rollup.0 };
+    let verdict = match args.l1_hash {
+        Some(hash) => proof.verify_anchored(&trust, hash.0),
+        None => proof.verify(&trust),
+    };
+    match verdict {
         Ok(verified) if args.json => {
             print_json(&json!({ "status": Status::Valid, "fault": null, "proved": verified.to_json() }))
         }

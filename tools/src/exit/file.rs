@@ -1,13 +1,16 @@
 //! The proof file. The structs of the Solidity verifier have the same fields, so its JSON passes to them as it is.
 
 use jam_rollup_eth::{Address, Hash, Word};
-use jam_rollup_service::wire::{self, Config};
-use serde::{Deserialize, Serialize};
+use jam_rollup_service::wire::{BlockId, Config};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::trees::{MmrPath, Path, YieldsPath};
-use crate::text::Hex;
+use crate::{rollup::ModeName, text::Hex};
 
-pub(super) const VERSION: u64 = 1;
+/// The version of a file without an L1 head.
+const PLAIN: u64 = 1;
+/// The version of a file with one.
+const ANCHORED: u64 = 2;
 
 /// A claim about a rollup's state, and the evidence for it. Nothing in it is to be believed before [`Self::verify`].
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -18,9 +21,12 @@ pub struct Proof {
     pub(super) service: u32,
     pub(super) rollup: Hex<Hash>,
     pub(super) chain_id: u64,
-    pub(super) mode: Mode,
-    pub(super) checkpoint: Checkpoint,
+    pub(super) mode: ModeName,
+    pub(super) checkpoint: BlockRef,
     pub(super) block: Block,
+    /// The newest L1 block that `block` relies on.
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
+    pub(super) l1_head: Option<BlockRef>,
     pub(super) address: Hex<Address>,
     pub(super) account: Account,
     pub(super) slot: Option<Hex<Word>>,
@@ -32,19 +38,22 @@ pub struct Proof {
     pub(super) evidence: Evidence,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
-#[serde(rename_all = "camelCase")]
-pub(super) enum Mode {
-    Proofs,
-    Execute,
-    Anchored,
+/// Version 1 has no `l1Head`, not even a null one.
+fn not_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<BlockRef>, D::Error> {
+    BlockRef::deserialize(deserializer).map(Some)
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Checkpoint {
+pub(super) struct BlockRef {
     pub number: u64,
     pub hash: Hex<Hash>,
+}
+
+impl From<BlockId> for BlockRef {
+    fn from(BlockId { number, hash }: BlockId) -> Self {
+        Self { number, hash: Hex(hash) }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, Serialize)]
@@ -84,7 +93,7 @@ pub(super) struct Evidence {
 pub enum FileError {
     #[error("a proof has at most {} bytes", Proof::MAX_BYTES)]
     TooLarge,
-    #[error("the proof has version {0}, and this release reads version {VERSION}")]
+    #[error("the proof has version {0}, and this release reads versions {PLAIN} and {ANCHORED}")]
     Version(u64),
     #[error("not a proof: {0}")]
     Malformed(String),
@@ -111,18 +120,18 @@ impl Proof {
             return Err(FileError::TooLarge);
         }
         match serde_json::from_str(text).map_err(malformed)? {
-            Versioned { version: VERSION } => serde_json::from_str(text).map_err(malformed),
+            Versioned { version: PLAIN | ANCHORED } => serde_json::from_str(text).map_err(malformed),
             Versioned { version } => Err(FileError::Version(version)),
         }
     }
 }
 
+/// The version of a rollup's proofs.
+pub(super) fn version(config: &Config) -> u64 {
+    if config.mode.l1_rules().is_some() { ANCHORED } else { PLAIN }
+}
+
 /// What a proof tells of a configuration: chain id, mode and checkpoint.
-pub(super) fn describe(config: &Config) -> (u64, Mode, Checkpoint) {
-    let mode = match config.mode {
-        wire::Mode::Proofs => Mode::Proofs,
-        wire::Mode::Execute(_) => Mode::Execute,
-        wire::Mode::Anchored { .. } => Mode::Anchored,
-    };
-    (config.chain_id, mode, Checkpoint { number: config.checkpoint.number, hash: Hex(config.checkpoint.hash) })
+pub(super) fn describe(config: &Config) -> (u64, ModeName, BlockRef) {
+    (config.chain_id, ModeName::of(&config.mode), config.checkpoint.into())
 }

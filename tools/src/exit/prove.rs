@@ -9,7 +9,7 @@ use jam_rollup_service::{
 use jam_types::Slot;
 
 use super::{
-    file::{Block, Evidence, Proof, VERSION, describe},
+    file::{Block, BlockRef, Evidence, Proof, describe, version},
     nodes::Nodes,
     state::{MESSAGE_PASSER, Opening, SENT, output_root, withdrawal_slot},
     trees::{MmrPath, Path, YieldsPath},
@@ -50,6 +50,7 @@ pub(crate) struct Proved {
 /// A rollup's block in a final yield, with its paths.
 struct Yielded {
     block: Block,
+    l1_head: Option<BlockRef>,
     beefy_root: Hash,
     leaf: Path,
     yields: YieldsPath,
@@ -72,7 +73,7 @@ pub(crate) async fn prove(
     let node = service.jam.local().context("a remote node does not keep yields")?;
     let history = History { node, service: service.deployment.service, rollup };
     let (found, opening, newest) = history.search(Nodes::new(source, &config), subject, wanted).await?;
-    let Yielded { block, beefy_root, leaf, yields, mountain } = found;
+    let Yielded { block, l1_head, beefy_root, leaf, yields, mountain } = found;
     let Opening { account, value, account_proof, storage_proof } = opening;
 
     let withdrawal = match subject {
@@ -84,7 +85,7 @@ pub(crate) async fn prove(
     };
     let (address, slot) = subject.keys();
     let proof = Proof {
-        version: VERSION,
+        version: version(&config),
         beefy_root: Hex(beefy_root),
         service: history.service,
         rollup: Hex(*rollup),
@@ -92,6 +93,7 @@ pub(crate) async fn prove(
         mode,
         checkpoint,
         block,
+        l1_head,
         address: Hex(address),
         account,
         slot: slot.map(Hex),
@@ -179,14 +181,15 @@ impl History<'_> {
         let place = jam.yields.iter().position(|entry| *entry == (self.service, *hash)).with_context(damaged)?;
 
         let ours = leaves.iter().enumerate().rev().filter_map(|(index, leaf)| match *leaf {
-            Leaf::Block { rollup, number, hash, state_root, l1_head: None } if rollup == *self.rollup => {
-                Some((index, Block { number, hash: Hex(hash), state_root: Hex(state_root) }))
+            Leaf::Block { rollup, number, hash, state_root, l1_head } if rollup == *self.rollup => {
+                Some((index, Block { number, hash: Hex(hash), state_root: Hex(state_root) }, l1_head))
             }
             _ => None,
         });
-        let with_paths = ours.map(|(index, block)| {
+        let with_paths = ours.map(|(index, block, l1_head)| {
             Some(Yielded {
                 block,
+                l1_head: l1_head.map(BlockRef::from),
                 beefy_root: jam.beefy_root.0,
                 leaf: Path::of_leaf(&hashes, index)?,
                 yields: YieldsPath::new(&jam.yields, place)?,

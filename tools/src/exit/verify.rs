@@ -5,18 +5,18 @@ use std::fmt;
 use alloy_primitives::U256;
 use jam_rollup_eth::{Hash, Pool, TrieError};
 use jam_rollup_service::{
-    wire::{Config, Versioned},
+    wire::{BlockId, Config, Versioned},
     yields::Leaf,
 };
 use serde_json::{Value, json};
 
 use super::{
-    file::{Mode, Proof, describe},
+    file::{Proof, describe, version},
     state::{MESSAGE_PASSER, SENT, open, output_root, withdrawal_slot},
 };
-use crate::{rollup::ModeName, text::Hex};
+use crate::text::Hex;
 
-/// All that a verifier takes as given.
+/// What a verifier takes as given. An anchored rollup's proof needs an L1 hash as well.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct Trust {
     /// The BEEFY root of a final JAM block.
@@ -44,6 +44,18 @@ pub enum Refusal {
     StrayNodes,
     #[error("the proof's {0} is not what the block's state gives")]
     False(&'static str),
+    // These two do not quote the file's hash, which a user might then pass back.
+    #[error(
+        "the proof relies on L1 block {0}. Pass that block's hash with --l1-hash, and take it from your own L1 node, \
+        never from the proof"
+    )]
+    L1HashNeeded(u64),
+    #[error("the proof relies on another L1 block {0} than the one whose hash was given")]
+    WrongL1Hash(u64),
+    #[error("an L1 hash of zero stands for an unknown block, and never matches")]
+    ZeroL1Hash,
+    #[error("the proof's rollup is not checked against L1, so --l1-hash would check nothing")]
+    NotAnchored,
 }
 
 impl Refusal {
@@ -56,6 +68,9 @@ impl Refusal {
             Self::NotIncluded => "not-included",
             Self::Trie(_) | Self::StrayNodes => "bad-trie-proof",
             Self::False(_) => "false-claim",
+            Self::L1HashNeeded(_) => "l1-hash-needed",
+            Self::WrongL1Hash(_) | Self::ZeroL1Hash => "wrong-l1-hash",
+            Self::NotAnchored => "not-anchored",
         }
     }
 }
@@ -65,13 +80,25 @@ fn require(holds: bool, refusal: Refusal) -> Result<(), Refusal> {
 }
 
 impl Proof {
-    /// The root, service and rollup that the proof itself names. Only the program that made it may rely on them.
-    pub(crate) fn assumptions(&self) -> Trust {
-        Trust { beefy_root: self.beefy_root.0, service: self.service, rollup: self.rollup.0 }
+    /// Checks the proof against the root, service, rollup and L1 hash that it names itself. Only the program that
+    /// made it may rely on that.
+    pub(crate) fn verify_own(&self) -> Result<Verified<'_>, Refusal> {
+        let trust = Trust { beefy_root: self.beefy_root.0, service: self.service, rollup: self.rollup.0 };
+        self.check(&trust, self.l1_head.map(|head| head.hash.0))
     }
 
-    /// Checks every field of the proof against `trust`.
+    /// Checks every field of a version 1 proof against `trust`. It refuses version 2.
     pub fn verify(&self, trust: &Trust) -> Result<Verified<'_>, Refusal> {
+        self.check(trust, None)
+    }
+
+    /// Checks every field of a version 2 proof, and refuses version 1. `l1_hash` is what the caller's own L1 node has
+    /// at the number of the proof's L1 head.
+    pub fn verify_anchored(&self, trust: &Trust, l1_hash: Hash) -> Result<Verified<'_>, Refusal> {
+        self.check(trust, Some(l1_hash))
+    }
+
+    fn check(&self, trust: &Trust, l1_hash: Option<Hash>) -> Result<Verified<'_>, Refusal> {
         require(self.beefy_root.0 == trust.beefy_root, Refusal::Foreign("BEEFY root"))?;
         require(self.service == trust.service, Refusal::Foreign("service"))?;
         require(self.rollup.0 == trust.rollup, Refusal::Foreign("rollup"))?;
@@ -79,25 +106,30 @@ impl Proof {
         self.check_inclusion(trust)?;
         self.check_state()?;
         self.check_withdrawal()?;
+        // Last, so that a refusal names only an L1 block that the service did yield.
+        self.check_l1_head(l1_hash)?;
         Ok(Verified(self))
     }
 
     fn check_rollup(&self, trust: &Trust) -> Result<(), Refusal> {
         let config = Config::from_bytes(&self.config.0).ok().filter(|config| config.id() == trust.rollup);
-        let (chain_id, mode, checkpoint) = describe(&config.ok_or(Refusal::Rollup("configuration"))?);
+        let config = config.ok_or(Refusal::Rollup("configuration"))?;
+        let (chain_id, mode, checkpoint) = describe(&config);
         require(self.chain_id == chain_id, Refusal::Rollup("chain id"))?;
         require(self.mode == mode, Refusal::Rollup("mode"))?;
+        require(self.version == version(&config), Refusal::Rollup("version"))?;
+        require(self.l1_head.is_some() == config.mode.l1_rules().is_some(), Refusal::Rollup("kind of leaf"))?;
         require(self.checkpoint == checkpoint, Refusal::Rollup("checkpoint"))
     }
 
     fn check_inclusion(&self, trust: &Trust) -> Result<(), Refusal> {
         let Self { block, evidence, .. } = self;
         let leaf = Leaf::Block {
-            l1_head: None,
             rollup: trust.rollup,
             number: block.number,
             hash: block.hash.0,
             state_root: block.state_root.0,
+            l1_head: self.l1_head.map(|head| BlockId { number: head.number, hash: head.hash.0 }),
         };
         let yielded = evidence.leaf.root(&leaf).ok_or(Refusal::Shape("the service's yield"))?;
         let yields = evidence.yields.root(trust.service, &yielded).ok_or(Refusal::Shape("the JAM block's yields"))?;
@@ -123,6 +155,18 @@ impl Proof {
         let root = self.withdrawal.map(|_| Hex(output_root(&self.block, &self.account)));
         require(self.output_root == root, Refusal::False("output root"))
     }
+
+    fn check_l1_head(&self, trusted: Option<Hash>) -> Result<(), Refusal> {
+        match (self.l1_head, trusted) {
+            (None, None) => Ok(()),
+            (None, Some(_)) => Err(Refusal::NotAnchored),
+            (Some(head), None) => Err(Refusal::L1HashNeeded(head.number)),
+            (Some(head), Some(hash)) => {
+                require(hash != Hash::default(), Refusal::ZeroL1Hash)?;
+                require(hash == head.hash.0, Refusal::WrongL1Hash(head.number))
+            }
+        }
+    }
 }
 
 /// A proof that holds. Its text and its JSON both say what it shows, and what it does not.
@@ -136,31 +180,24 @@ impl Verified<'_> {
         if let Some(fields) = json.as_object_mut() {
             fields.retain(|name, _| !matches!(name.as_str(), "version" | "config" | "evidence"));
         }
-        let (established, not) = self.meaning();
-        json["establishes"] = established.into();
-        json["doesNotEstablish"] = not.into();
+        json["establishes"] = self.0.mode.establishes().into();
+        json["doesNotEstablish"] = self.0.mode.leaves_open().into();
         json
-    }
-
-    fn meaning(&self) -> (&'static str, &'static str) {
-        let mode = match self.0.mode {
-            Mode::Proofs => ModeName::Proofs,
-            Mode::Execute => ModeName::Execute,
-            Mode::Anchored => ModeName::Anchored,
-        };
-        (mode.establishes(), mode.leaves_open())
     }
 }
 
 impl fmt::Display for Verified<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Proof { block, account, checkpoint, .. } = self.0;
+        let Proof { block, account, checkpoint, mode, .. } = self.0;
         let mut row = |label: &str, text: fmt::Arguments<'_>| writeln!(f, "{label:<16} {text}");
         row("Service", format_args!("{}, which is trusted to have been created with a released blob", self.0.service))?;
         row("Rollup", format_args!("{} (chain {})", self.0.rollup, self.0.chain_id))?;
         row("Checkpoint", format_args!("{} {}, which is trusted", checkpoint.number, checkpoint.hash))?;
         row("Block", format_args!("{} {}", block.number, block.hash))?;
         row("State root", format_args!("{}", block.state_root))?;
+        if let Some(head) = self.0.l1_head {
+            row("L1 head", format_args!("{} {}, which is trusted to be in L1's chain", head.number, head.hash))?;
+        }
         if account.exists {
             let balance = U256::from_be_bytes(account.balance.0);
             row("Account", format_args!("{} has {balance} wei and nonce {}", self.0.address, account.nonce))?;
@@ -174,9 +211,8 @@ impl fmt::Display for Verified<'_> {
             row("Withdrawal", format_args!("{withdrawal} was sent"))?;
             row("Output root", format_args!("{output_root}"))?;
         }
-        let (established, not) = self.meaning();
-        row("Mode", format_args!("{}", if self.0.mode == Mode::Proofs { "proofs" } else { "execute" }))?;
-        row("Established", format_args!("{established}"))?;
-        row("Not established", format_args!("{not}"))
+        row("Mode", format_args!("{mode}"))?;
+        row("Established", format_args!("{}", mode.establishes()))?;
+        row("Not established", format_args!("{}", mode.leaves_open()))
     }
 }

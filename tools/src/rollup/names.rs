@@ -3,10 +3,10 @@
 use std::fmt;
 
 use jam_rollup_service::wire::{Availability, Mode};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// What the service checks.
-#[derive(Clone, Copy, Debug, Eq, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub enum ModeName {
     Proofs,
