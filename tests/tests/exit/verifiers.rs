@@ -319,12 +319,18 @@ fn solidity_gas() {
     println!("saving an L1 hash: {gas} gas");
     assert!(gas <= 50_000, "{gas} gas");
     ethereum.mine(256);
-    let recent = ethereum.head(200);
+    let routes = [("blockhash", ethereum.head(200)), ("a saved hash", saved), ("EIP-2935", old)];
+    // A whole proof pays EIP-7623's floor for its calldata, which hides what a route costs.
+    for (route, head) in &routes {
+        let gas = ethereum.send(("checkL1Head", json!([head])));
+        println!("checking an L1 head by {route}: {gas} gas");
+        assert!(gas <= 32_000, "{route}: {gas} gas");
+    }
     for (name, proof, bound) in cases {
         let plain = ethereum.send(verification(&proof));
         println!("{name}: {plain} gas");
         assert!(plain <= bound, "{name}: {plain} gas");
-        for (route, head) in [("blockhash", &recent), ("a saved hash", &saved), ("EIP-2935", &old)] {
+        for (route, head) in &routes {
             let gas = ethereum.send(verification(&anchored(proof.clone(), head)));
             println!("  anchored, by {route}: {gas} gas");
             assert!(gas <= plain + 10_000, "{name}, by {route}: {gas} gas");
