@@ -98,8 +98,8 @@ pub enum Invalid {
     MissingDeposit { index: u32, l1_block: u64, log: u32, source_hash: HexBytes },
     #[codec(index = 9)]
     #[error(
-        "transaction {index} is a deposit that is not on L1, with sourceHash {source_hash} and a mint of {}: its origin, L1 \
-         block {l1_block}, gives this block {deposits} from users",
+        "transaction {index} is a deposit that is not on L1, with sourceHash {source_hash} and a mint of {}. By L1 \
+         block {l1_block}, the number of users' deposits in this block is {deposits}",
         Shown::Number(.mint)
     )]
     ExtraDeposit { index: u32, source_hash: HexBytes, mint: HexBytes, l1_block: u64, deposits: u32 },

@@ -4,7 +4,6 @@
 //! It executes nothing, and knows nothing of batches. With the feature `builder`, `WitnessBuilder` makes its input.
 //! `docs/anchoring.md` in the repository has the rules.
 #![no_std]
-#![expect(clippy::result_large_err, reason = "a run has one fault at most, and it goes straight to the output")]
 
 extern crate alloc;
 
@@ -39,6 +38,6 @@ mod system_config;
 pub use system_config::SystemConfig;
 
 mod witness;
+pub use witness::MAX_WITNESS_BYTES;
 #[cfg(feature = "builder")]
 pub use witness::WitnessBuilder;
-pub use witness::{MAX_L1_BLOCKS, MAX_WITNESS_BYTES};

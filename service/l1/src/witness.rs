@@ -12,7 +12,7 @@ const VERSION: u8 = 1;
 /// The most that a witness may take when expanded. An L1 block's receipts take at most a byte for eight gas.
 pub const MAX_WITNESS_BYTES: usize = 64 << 20;
 /// The most L1 blocks in a witness. Each L2 block needs at most one more than the block before it.
-pub const MAX_L1_BLOCKS: usize = 1024;
+const MAX_L1_BLOCKS: usize = 1024;
 /// The most receipts in a witness, which bounds the memory that hostile bytes can claim.
 const MAX_RECEIPTS: usize = 1 << 18;
 

@@ -7,7 +7,6 @@ use crate::{
     jam::SEGMENT_LIFETIME,
     storage_deposit,
     wire::{BlockId, BlockRecord, BlockSummary, Data, Key, Location, Stall, Validated},
-    yields::Leaf,
 };
 
 /// An upper bound on the gas for accepting one block.
@@ -83,8 +82,7 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
                 break;
             }
             self.rollup.available = number;
-            let (rollup, l1_head) = (self.id, self.rollup.l1_head.0);
-            self.newest = Some(Leaf::Block { rollup, number, hash: block.hash, state_root: block.state_root, l1_head });
+            self.newest = Some((block.hash, block.state_root));
         }
         Ok(())
     }

@@ -62,19 +62,24 @@ pub fn accumulate(host: &mut impl AccumulateHost, slot: u32, inputs: u32) -> Res
 /// Credits a transfer to the id in its memo.
 fn credit(store: &mut Store<impl AccumulateHost>, memo: &Memo, amount: u64) -> Result<(), Corrupt> {
     let key = Key::account(memo.first_chunk().ok_or(Corrupt)?);
-    let account = match store.get(&key)? {
-        None if amount < storage_deposit::PENDING => return Ok(()),
-        None => Account::Pending { balance: amount },
-        Some(Account::Pending { balance }) => Account::Pending { balance: balance.saturating_add(amount) },
-        Some(Account::Registered(mut rollup)) => {
+    let mut stored = store.get(&key);
+    let Some(account) = stored.as_mut().map_err(|error| *error)? else {
+        return if amount < storage_deposit::PENDING {
+            Ok(())
+        } else {
+            store.put(&key, &Account::Pending { balance: amount })
+        };
+    };
+    match account {
+        Account::Pending { balance } => *balance = balance.saturating_add(amount),
+        Account::Registered(rollup) => {
             rollup.balance = rollup.balance.saturating_add(amount);
             if matches!(rollup.stall, Some(Stall::Funds { needed }) if needed <= rollup.free()) {
                 rollup.stall = None;
             }
-            Account::Registered(rollup)
         }
-    };
-    store.put(&key, &account)
+    }
+    store.put(&key, account)
 }
 
 /// Applies one output, stopping at `floor` gas, and gives the leaves to yield.
@@ -85,27 +90,30 @@ fn apply(
     floor: u64,
 ) -> Result<[Option<Leaf>; 2], Corrupt> {
     const NOTHING: [Option<Leaf>; 2] = [None, None];
-    let Ok(Output { rollup: id, outcome }) = Output::from_bytes(operand.output) else { return Ok(NOTHING) };
-    let key = Key::account(&id);
-    let rollup = match (store.get(&key)?, &outcome) {
-        (Some(Account::Pending { balance }), Outcome::Register(config)) if config.authorizer == *operand.authorizer => {
-            register(store, &id, config, balance)?;
+    // Both are some hundred bytes, so they are used where they were decoded.
+    let Ok(Output { rollup: id, outcome }) = &Output::from_bytes(operand.output) else { return Ok(NOTHING) };
+    let key = Key::account(id);
+    let mut stored = store.get(&key);
+    let Some(account) = stored.as_mut().map_err(|error| *error)? else { return Ok(NOTHING) };
+    let rollup = match (&mut *account, outcome) {
+        (Account::Pending { balance }, Outcome::Register(config)) if config.authorizer == *operand.authorizer => {
+            register(store, id, config, *balance)?;
             return Ok(NOTHING);
         }
-        (Some(Account::Registered(rollup)), _) if rollup.authorizer == *operand.authorizer => rollup,
+        (Account::Registered(rollup), _) if rollup.authorizer == *operand.authorizer => rollup,
         _ => return Ok(NOTHING),
     };
 
-    let mut update = RollupUpdate { store, id, rollup, slot, floor, newest: None };
+    let mut update = RollupUpdate { store, id: *id, rollup, slot, floor, newest: None };
     let mut successor = None;
     match outcome {
-        Outcome::Validated(range) if update.is_next(&range) => update.extend(&range, operand.segment_root)?,
+        Outcome::Validated(range) if update.is_next(range) => update.extend(range, operand.segment_root)?,
         Outcome::Maintain => update.maintain()?,
-        Outcome::Close(closing) => successor = update.close(closing)?,
+        Outcome::Close(closing) => successor = update.close(closing.clone())?,
         Outcome::Validated(_) | Outcome::Register(_) | Outcome::Refused(_) => return Ok(NOTHING),
     }
-    let RollupUpdate { rollup, newest, .. } = update;
-    store.put(&key, &Account::Registered(rollup))?;
+    let newest = update.block_leaf();
+    store.put(&key, account)?;
     Ok([newest, successor])
 }
 

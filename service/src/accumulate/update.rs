@@ -6,12 +6,12 @@ use crate::{Hash, host::AccumulateHost, wire::Rollup, yields::Leaf};
 pub(super) struct RollupUpdate<'a, 'h, H> {
     pub(super) store: &'a mut Store<'h, H>,
     pub(super) id: Hash,
-    pub(super) rollup: Rollup,
+    pub(super) rollup: &'a mut Rollup,
     pub(super) slot: u32,
     /// No step starts once the run's gas has fallen to this.
     pub(super) floor: u64,
-    /// The newest available block, if that changed.
-    pub(super) newest: Option<Leaf>,
+    /// The hash and state root of the newest available block, if that changed.
+    pub(super) newest: Option<(Hash, Hash)>,
 }
 
 impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
@@ -22,6 +22,12 @@ impl<H: AccumulateHost> RollupUpdate<'_, '_, H> {
 
     pub(super) fn has_gas(&self) -> bool {
         self.spare_gas() > 0
+    }
+
+    /// The leaf for the newest available block, if that changed.
+    pub(super) fn block_leaf(&self) -> Option<Leaf> {
+        let (number, l1_head) = (self.rollup.available, self.rollup.l1_head.0);
+        self.newest.map(|(hash, state_root)| Leaf::Block { rollup: self.id, number, hash, state_root, l1_head })
     }
 
     /// Locks a storage deposit, if the free balance covers it.
