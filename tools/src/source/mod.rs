@@ -137,15 +137,29 @@ pub trait Source: Debug + Send + Sync {
 
 /// Opens files and folders, or one node. A node is named by its URL, or by `env:NAME` if a variable holds that.
 pub async fn open(sources: &[impl AsRef<OsStr>], options: &Options) -> Result<Arc<dyn Source>, SourceError> {
-    for source in sources {
-        match Endpoint::unless_path(&source.as_ref().to_string_lossy())? {
-            Some(endpoint) if sources.len() == 1 => return Ok(Arc::new(Node::open(endpoint, options).await?)),
-            Some(_) => return Err(SourceError::new(ErrorKind::Usage, "a node must be the only source")),
-            None => {}
+    Ok(match Location::of(sources)? {
+        Location::Node(endpoint) => Arc::new(Node::open(endpoint, options).await?),
+        Location::Files(paths) => Arc::new(blocking(move || files::Files::open(&paths)).await?),
+    })
+}
+
+/// What the user's list of sources names.
+enum Location {
+    Node(Endpoint),
+    Files(Vec<PathBuf>),
+}
+
+impl Location {
+    fn of(sources: &[impl AsRef<OsStr>]) -> Result<Self, SourceError> {
+        for source in sources {
+            match Endpoint::unless_path(&source.as_ref().to_string_lossy())? {
+                Some(endpoint) if sources.len() == 1 => return Ok(Self::Node(endpoint)),
+                Some(_) => return Err(SourceError::new(ErrorKind::Usage, "a node must be the only source")),
+                None => {}
+            }
         }
+        Ok(Self::Files(sources.iter().map(|source| source.as_ref().into()).collect()))
     }
-    let paths: Vec<PathBuf> = sources.iter().map(|source| source.as_ref().into()).collect();
-    Ok(Arc::new(blocking(move || files::Files::open(&paths)).await?))
 }
 
 /// A source from the names and contents of files.

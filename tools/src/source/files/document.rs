@@ -137,7 +137,7 @@ pub(super) fn is_block(object: &Object<'_>) -> bool {
     members.iter().filter(|name| object.has(name)).count() >= 2 && !object.has("header")
 }
 
-/// Whether a damaged file starts like an L1 block that `record` wrote.
+/// Whether a file starts like an L1 block that `record` wrote.
 pub(super) fn names_l1_chain(text: &str) -> bool {
     Scalars::new(text).take(2).any(|scalar| scalar.key == Some("l1ChainId"))
 }

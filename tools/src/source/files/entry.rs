@@ -56,8 +56,8 @@ impl Summarise for Summary {
         }))
     }
 
-    fn is_other_file(start: &str) -> bool {
-        document::names_l1_chain(start)
+    fn other_file(start: &str) -> Option<&'static str> {
+        document::names_l1_chain(start).then_some("L1's blocks, which only --l1 reads")
     }
 }
 

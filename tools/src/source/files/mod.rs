@@ -118,9 +118,12 @@ impl Source for Files {
         let mut skipped = Skipped::default();
         for (number, entries) in &self.index.blocks {
             for entry in entries {
-                if !blocks.contains(number) {
+                let has_evidence = entry.summary.has_proofs || entry.summary.has_witness;
+                // The first block's parent gives its header, and in anchored mode its transactions.
+                let is_context = !has_evidence && blocks.start().checked_sub(1) == Some(*number);
+                if !blocks.contains(number) && !is_context {
                     skipped.add("outside the range of blocks", entry.name());
-                } else if *number <= validated && (entry.summary.has_proofs || entry.summary.has_witness) {
+                } else if *number <= validated && has_evidence {
                     skipped.add("proofs or witnesses of blocks that the rollup already has", entry.name());
                 }
             }

@@ -41,9 +41,9 @@ pub(super) trait Summarise: Sized + Send {
         false
     }
 
-    /// Whether the start of a damaged file shows that it is meant for another index.
-    fn is_other_file(_start: &str) -> bool {
-        false
+    /// The reason to pass over a file, even a damaged one, whose start shows that it is meant for another index.
+    fn other_file(_start: &str) -> Option<&'static str> {
+        None
     }
 }
 
@@ -123,10 +123,10 @@ fn scan<S: Summarise>(input: Input, store: &Store) -> Vec<Finding<S>> {
     }
 
     if documents.is_empty() && findings.is_empty() {
+        if let Some(reason) = S::other_file(&text).filter(|_| input.found) {
+            return vec![Finding::Skipped { reason: reason.into(), name: input.name }];
+        }
         return vec![match damage {
-            Some(_) if input.found && S::is_other_file(&text) => {
-                Finding::Skipped { reason: S::OTHER_JSON.into(), name: input.name }
-            }
             Some(damage) if !input.found || input.is_named_like_input() || starts_like_input(&text) => damage,
             Some(_) => Finding::Skipped { reason: read_error.unwrap_or("not JSON".into()), name: input.name },
             None if input.found => Finding::Skipped { reason: S::OTHER_JSON.into(), name: input.name },

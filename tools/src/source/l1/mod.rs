@@ -2,13 +2,13 @@
 
 mod reader;
 
-use std::{ffi::OsStr, fmt::Debug, path::PathBuf, sync::Arc};
+use std::{ffi::OsStr, fmt::Debug, sync::Arc};
 
 use alloy_primitives::{B256, Bytes};
 use async_trait::async_trait;
 pub use reader::{L1Data, L1Reader};
 
-use super::{Head, SourceError, blocking, files::L1Files};
+use super::{Head, Location, SourceError, blocking, files::L1Files, node::L1Node};
 use crate::rpc::Options;
 
 /// One block of L1.
@@ -49,9 +49,11 @@ pub trait L1Source: Debug + Send + Sync {
 }
 
 /// Opens files and folders, or one node. A node is named by its URL, or by `env:NAME` if a variable holds that.
-pub async fn open(sources: &[impl AsRef<OsStr>], _options: &Options) -> Result<Arc<dyn L1Source>, SourceError> {
-    let paths: Vec<PathBuf> = sources.iter().map(|source| source.as_ref().into()).collect();
-    Ok(Arc::new(blocking(move || L1Files::open(&paths)).await?))
+pub async fn open(sources: &[impl AsRef<OsStr>], options: &Options) -> Result<Arc<dyn L1Source>, SourceError> {
+    Ok(match Location::of(sources)? {
+        Location::Node(endpoint) => Arc::new(L1Node::open(endpoint, options).await?),
+        Location::Files(paths) => Arc::new(blocking(move || L1Files::open(&paths)).await?),
+    })
 }
 
 /// A source from the names and contents of files.

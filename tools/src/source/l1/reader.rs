@@ -95,12 +95,12 @@ impl L1Reader {
         }
     }
 
-    /// Fails unless the source has this block's origin, and all else that the block needs.
-    pub(crate) async fn check(&self, block: &RollupBlock) -> Result<(), SourceError> {
+    /// The block's L1 data. Fails unless the source has its origin, and all else that it needs.
+    pub(crate) async fn check(&self, block: &RollupBlock) -> Result<L1Data, SourceError> {
         let data = self.data_for(block).await?.unwrap_or_default();
         let origin = data.blocks.first().map(|origin| origin.hash.0);
         if data.problem.is_none() && claimed_origin(block).map(|claim| claim.hash) == origin {
-            return Ok(());
+            return Ok(data);
         }
         let cause = format!("--l1 lacks what the block's L1 info names: {}", data.describe().unwrap_or_default());
         Err(SourceError::new(ErrorKind::Incomplete("incomplete-l1"), cause).at(block.number).of(&block.origin))

@@ -63,11 +63,14 @@ impl Unsupported {
         }
     }
 
+    /// Whether the node has just refused it.
+    pub(super) fn is_demoted(&self, method: &str) -> bool {
+        self.lock().get(method).is_some_and(|when| when.elapsed() < DEMOTION)
+    }
+
     /// The methods to try in a round, with those that were just refused last.
     pub(super) fn order(&self, is_first_round: bool) -> Vec<Method> {
-        let refusals = self.lock();
-        let is_demoted = |method: &Method| refusals.get(method.name).is_some_and(|when| when.elapsed() < DEMOTION);
-        let (last, first): (Vec<_>, Vec<_>) = METHODS.into_iter().partition(is_demoted);
+        let (last, first): (Vec<_>, Vec<_>) = METHODS.into_iter().partition(|method| self.is_demoted(method.name));
         // A node that gains a method by hash gains it by number too.
         first.into_iter().chain(last.into_iter().filter(|method| !(is_first_round && method.by_hash))).collect()
     }

@@ -32,6 +32,10 @@ use error::{attribute, pause_or_fail};
 
 mod execute;
 mod heads;
+
+mod l1;
+pub(super) use l1::L1Node;
+
 mod links;
 mod methods;
 mod prefetch;

@@ -34,6 +34,11 @@ impl L1Files {
         Self::new(files.into_iter().map(|(name, bytes)| Input::in_memory(name, bytes)).collect(), Skipped::default())
     }
 
+    /// Whether the files have this block's header.
+    pub(in crate::source) fn has(&self, block: &L1Block) -> bool {
+        self.index.header(block.number).is_ok_and(|held| held.hash == block.hash)
+    }
+
     fn new(inputs: Vec<Input>, mut skipped: Skipped) -> Result<Self> {
         // Most receipts are never read, so no text is worth keeping in memory.
         let index = Index::build(scan::scan_all(inputs, &Store::with_memory(0)), &mut skipped)?;
