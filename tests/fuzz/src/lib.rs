@@ -12,12 +12,14 @@ use jam_rollup::{
     text::Hex,
 };
 use jam_rollup_crypto::keccak256;
-use jam_rollup_eth::{Block, Claims, Header, Pool, State, Witness};
+use jam_rollup_eth::{Block, Claims, Header, Pool, State, Witness, ordered_root};
 pub use refine::{payloads, witness};
 use tokio::runtime::{Builder, Runtime};
 
 /// Separates the parts of an input. Unlike a length, it survives insertions.
 pub const SEPARATOR: &[u8; 4] = b"\xa5|\x5a|";
+
+static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| Builder::new_current_thread().build().expect("it starts"));
 
 fn parts(mut data: &[u8]) -> Vec<&[u8]> {
     let mut parts = Vec::new();
@@ -80,7 +82,6 @@ pub fn proof_files(data: &[u8]) {
 
 /// A block, proofs or witness file.
 pub fn input_files(data: &[u8]) {
-    static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| Builder::new_current_thread().build().expect("it starts"));
     let Ok(source) = source::from_memory([("1.json".to_owned(), data.to_vec().into())]) else { return };
     RUNTIME.block_on(async {
         let Ok(range) = source.range(Head::Latest).await else { return };
@@ -88,6 +89,22 @@ pub fn input_files(data: &[u8]) {
             if let Ok(block) = source.block(*range.start(), &BlockData::Proofs { body }).await {
                 assert_eq!(keccak256(&block.header), block.hash.0);
             }
+        }
+    });
+}
+
+/// Files of L1 blocks and receipts. Whatever is returned is what the header's hash commits to.
+pub fn l1_files(data: &[u8]) {
+    let files =
+        parts(data).into_iter().enumerate().map(|(index, part)| (format!("{index}.json"), part.to_vec().into()));
+    let Ok(source) = source::l1::from_memory(files) else { return };
+    RUNTIME.block_on(async {
+        let Ok(number) = source.head(Head::Latest).await else { return };
+        let Ok(block) = source.header(number).await else { return };
+        assert_eq!((block.number, block.hash.0), (number, keccak256(&block.header)));
+        if let Ok(receipts) = source.receipts(&block).await {
+            let root = ordered_root(&receipts);
+            assert!(block.header.windows(root.len()).any(|field| field == root));
         }
     });
 }

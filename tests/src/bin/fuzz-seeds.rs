@@ -10,7 +10,7 @@ use jam_rollup::{
 use jam_rollup_service::wire::{Action, Availability, Closing, Mode, Refund, Versioned};
 use jam_rollup_tests::{
     command::{fixture, read_json},
-    nodes::{Api, Chain, Replay, call},
+    nodes::{Api, Chain, L1File, Replay, call},
     rig::{Rig, block_on, encoded, id_of},
 };
 use serde_json::json;
@@ -37,6 +37,7 @@ fn main() -> Result<()> {
     // The last is the one whose witness is fuzzed.
     packages(&mut corpus, &rig, "demo", 5..=8)?;
     outputs(&mut corpus, &rig)?;
+    l1_files(&mut corpus)?;
     files(&mut corpus)
 }
 
@@ -88,6 +89,18 @@ fn outputs(corpus: &mut Corpus, rig: &Rig) -> Result<()> {
         corpus.add("operands", &parts)?;
     }
     Ok(())
+}
+
+fn l1_files(corpus: &mut Corpus) -> Result<()> {
+    let blocks = L1File::read_folder(&fixture("anchored/l1"));
+    for block in blocks.iter().filter(|block| block.receipts.as_ref().is_some_and(|list| list.len() < 8)) {
+        corpus.add("l1_files", &[block.raw_json().to_string()])?;
+        corpus.add("l1_files", &[block.block_json(), block.receipts_json()].map(|json| json.to_string()))?;
+        let response = |result| json!({"jsonrpc": "2.0", "id": 1, "result": result});
+        corpus
+            .add("l1_files", &[json!([response(block.block_json()), response(block.receipts_json())]).to_string()])?;
+    }
+    corpus.add("l1_files", &[fs::read(fixture("anchored/l1/1002.json.gz"))?]).map(drop)
 }
 
 fn files(corpus: &mut Corpus) -> Result<()> {

@@ -52,7 +52,8 @@ pub struct Chain {
 }
 
 impl Chain {
-    /// Consecutive blocks from witness files. Proofs files among them add the state after their block.
+    /// Consecutive blocks from witness files. Proofs files among them add the state after their block. The first may
+    /// lack a witness, to be the checkpoint.
     ///
     /// Traces need `rules`, by which each block is executed to see what it touches.
     pub fn from_files(paths: &[impl AsRef<OsStr> + Sync], rules: Option<&ChainRules>) -> Self {
@@ -61,7 +62,17 @@ impl Chain {
             let range = files.range(Head::Latest).await.unwrap();
             let mut chain = Self::empty(files.chain_id().unwrap(), *range.start());
             for number in range {
-                chain.add(files.block(number, &BlockData::Proofs { body: true }).await.unwrap(), rules);
+                let block = files.block(number, &BlockData::Proofs { body: true }).await.unwrap();
+                if block.witness.is_none() && chain.blocks.is_empty() {
+                    chain.insert(Block {
+                        header: block.header,
+                        transactions: block.transactions.unwrap(),
+                        ..Block::default()
+                    });
+                    chain.first += 1;
+                } else {
+                    chain.add(block, rules);
+                }
             }
             chain
         };

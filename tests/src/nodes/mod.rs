@@ -1,4 +1,4 @@
-//! Rollup nodes on loopback: real ones from npm, one that replays given blocks, and proxies that misbehave.
+//! Nodes on loopback: real ones from npm, ones that replay given rollup or L1 blocks, and proxies that misbehave.
 //!
 //! Each runs on threads or a process of its own until it is dropped, so tests need not be async.
 
@@ -15,6 +15,9 @@ pub use http::call;
 mod interceptor;
 pub use interceptor::{Call, Interceptor, Reply, refusal};
 
+mod l1;
+pub use l1::{L1Api, L1File, L1Node};
+
 mod proxy;
 pub use proxy::{Fault, Proxy};
 
@@ -22,6 +25,7 @@ mod replay;
 pub use replay::{Api, Replay};
 
 mod responses;
+mod server;
 mod state;
 
 mod tls;

@@ -2,21 +2,21 @@
 
 use std::{
     collections::HashMap,
-    net::{SocketAddr, TcpListener},
+    net::SocketAddr,
     sync::{Arc, Mutex, MutexGuard},
-    thread,
 };
 
 use alloy_primitives::{Address, B256, Bytes, keccak256};
-use jsonrpsee::{
-    RpcModule,
-    server::{Server, ServerConfig},
-    types::{ErrorObject, ErrorObjectOwned},
-};
+use jsonrpsee::RpcModule;
 use serde_json::{Map, Value, json};
-use tokio::sync::oneshot;
 
-use super::{Chain, chain::Block, http::quantity, responses};
+use super::{
+    Chain,
+    chain::Block,
+    http::quantity,
+    responses,
+    server::{Outcome, Server, error},
+};
 
 /// What a node offers besides its chain id and blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,9 +76,8 @@ struct Node {
 /// A replaying node, whose heads start at its chain's last block.
 #[derive(Debug)]
 pub struct Replay {
-    address: SocketAddr,
     node: Arc<Mutex<Node>>,
-    stop: Option<(oneshot::Sender<()>, thread::JoinHandle<()>)>,
+    server: Server,
 }
 
 impl Replay {
@@ -105,29 +104,19 @@ impl Replay {
                 .register_method(method, move |params, node, _| node.lock().unwrap().respond(method, &params.parse()?))
                 .unwrap();
         }
-        let listener = TcpListener::bind(address).unwrap();
-        listener.set_nonblocking(true).unwrap();
-        let address = listener.local_addr().unwrap();
-        let (stop, stopped) = oneshot::channel();
-        let serve = async {
-            let config = ServerConfig::builder().max_response_body_size(u32::MAX).build();
-            let _server = Server::builder().set_config(config).build_from_tcp(listener).unwrap().start(module);
-            let _ = stopped.await;
-        };
-        let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        Self { address, node, stop: Some((stop, thread::spawn(move || runtime().block_on(serve)))) }
+        Self { node, server: Server::start(address, module.into()) }
     }
 
     pub fn address(&self) -> SocketAddr {
-        self.address
+        self.server.address
     }
 
     pub fn url(&self) -> String {
-        format!("http://{}", self.address)
+        format!("http://{}", self.server.address)
     }
 
     pub fn ws_url(&self) -> String {
-        format!("ws://{}", self.address)
+        format!("ws://{}", self.server.address)
     }
 
     /// Moves all three heads. Later blocks are unknown to the node.
@@ -163,21 +152,6 @@ impl Replay {
     fn node(&self) -> MutexGuard<'_, Node> {
         self.node.lock().unwrap()
     }
-}
-
-impl Drop for Replay {
-    fn drop(&mut self) {
-        if let Some((stop, server)) = self.stop.take() {
-            drop(stop);
-            let _ = server.join();
-        }
-    }
-}
-
-type Outcome<T = Value> = Result<T, ErrorObjectOwned>;
-
-fn error(message: &str) -> ErrorObjectOwned {
-    ErrorObject::owned(-32000, message, None::<()>)
 }
 
 fn parse<T: std::str::FromStr>(value: &Value) -> Outcome<T> {

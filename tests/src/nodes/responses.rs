@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 /// In these lists of fields, `#` marks a quantity.
 const HEADER: &str = "parentHash sha3Uncles miner stateRoot transactionsRoot receiptsRoot logsBloom #difficulty #number \
     #gasLimit #gasUsed #timestamp extraData mixHash nonce #baseFeePerGas withdrawalsRoot #blobGasUsed #excessBlobGas \
-    parentBeaconBlockRoot requestsHash";
+    parentBeaconBlockRoot requestsHash blockAccessListHash #slotNumber";
 
 fn transaction_fields(kind: u8) -> &'static str {
     match kind {
@@ -29,7 +29,8 @@ fn object(list: &Rlp<'_>, names: &str) -> Value {
         let value = match name {
             "accessList" => each("address storageKeys"),
             "authorizationList" => each("#chainId address #nonce #yParity #r #s"),
-            "storageKeys" => item.iter().map(|key| hex::encode_prefixed(key.data().unwrap())).collect(),
+            "logs" => each("address topics data"),
+            "storageKeys" | "topics" => item.iter().map(|key| hex::encode_prefixed(key.data().unwrap())).collect(),
             "isSystemTx" => (!data().is_empty()).into(),
             "to" if data().is_empty() => Value::Null,
             _ if name.starts_with('#') => format!("{:#x}", U256::from_be_slice(data())).into(),
@@ -63,6 +64,13 @@ pub(super) fn block(header_rlp: &[u8], transactions: &[Bytes], full: bool) -> Va
     block["transactions"] = transactions.iter().map(transaction).collect();
     block["uncles"] = json!([]);
     block
+}
+
+pub(super) fn receipt(raw: &[u8]) -> Value {
+    let (kind, fields) = if raw[0] >= 0xc0 { (0, raw) } else { (raw[0], &raw[1..]) };
+    let mut receipt = object(&Rlp::new(fields), "#status #cumulativeGasUsed logsBloom logs");
+    receipt["type"] = format!("{kind:#x}").into();
+    receipt
 }
 
 pub(super) fn raw_block(header: &[u8], transactions: &[Bytes]) -> Value {

@@ -96,3 +96,30 @@ pub(in crate::source) fn check_receipts(header: &[u8], receipts: Vec<Bytes>) -> 
     );
     Err(SourceError::new(ErrorKind::HashMismatch, cause))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn encode(members: &str) -> Result<Bytes> {
+        let text = format!(r#"{{"cumulativeGasUsed": "0x5208", "logs": [], {members}}}"#);
+        Ok(Receipt::decode(Json::parse(&text).unwrap())?.encoded)
+    }
+
+    #[test]
+    fn any_type_is_a_prefix_to_the_legacy_encoding() {
+        let legacy = encode(r#""status": "0x1""#).unwrap();
+        assert_eq!(legacy, [&hex::decode("f9010801825208b90100").unwrap()[..], &[0; 256], &[0xc0]].concat());
+        assert_eq!(encode(r#""status": true, "type": 0, "root": "0x""#).unwrap(), legacy);
+        assert_eq!(encode(r#""status": 1, "type": "0x7f""#).unwrap(), [&[0x7f], &legacy[..]].concat());
+        assert!(encode(r#""status": 1, "type": "0x80""#).is_err());
+    }
+
+    #[test]
+    fn a_state_root_stands_in_for_the_status() {
+        let root = B256::repeat_byte(7);
+        let encoded = encode(&format!(r#""status": null, "root": "{root}""#)).unwrap();
+        assert_eq!(Rlp::new(&encoded).at(0).unwrap().data().unwrap(), root);
+        assert_eq!(encode(r#""type": 2"#).unwrap_err().to_string(), "`status` is missing");
+    }
+}

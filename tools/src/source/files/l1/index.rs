@@ -160,3 +160,18 @@ fn located(broken: &Broken) -> SourceError {
         None => error,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::source::files::{input::Input, scan::scan_all, store::Store};
+
+    #[test]
+    fn a_list_of_receipts_costs_one_entry() {
+        let list = |block: u64| vec![format!(r#"{{"blockNumber": {block}, "cumulativeGasUsed": 1, "logs": []}}"#); 500];
+        let text = format!("[{}]\n[{}]", list(1).join(",\n"), list(2).join(","));
+        let findings = scan_all(vec![Input::in_memory("all".into(), text.into_bytes().into())], &Store::with_memory(0));
+        let index = Index::build(findings, &mut Skipped::default()).unwrap();
+        assert_eq!([1, 2].map(|block| index.receipts[&BlockKey::Number(block)].len()), [1, 1]);
+    }
+}

@@ -41,13 +41,13 @@ impl L1Node {
         Ok(Self { endpoint, client, chain_id, unsupported: Unsupported::default() })
     }
 
-    /// The result of the first method that works. Each round tries every method once, and the pauses between grow.
+    /// The result of the first method that works. A round tries each method once, and the pauses between rounds grow.
     async fn in_rounds<M: Copy, T, F>(&self, methods: &[(M, &'static str)], ask: impl Fn(M) -> F) -> Result<T>
     where
         F: Future<Output = Result<T>>,
     {
         let mut backoff = self.client.backoff(RetryPolicy::Standard);
-        let (mut is_first_round, mut wrong_rounds) = (true, 0);
+        let (mut is_short_round, mut wrong_rounds) = (true, 0);
         loop {
             let mut order = methods.to_vec();
             order.sort_by_key(|(_, name)| self.unsupported.is_demoted(name));
@@ -55,13 +55,15 @@ impl L1Node {
             for (method, name) in order {
                 let result = ask(method).await;
                 let kind = result.as_ref().err().map(|error| error.kind);
-                self.unsupported.set(name, kind == Some(ErrorKind::Refused));
+                if matches!(kind, None | Some(ErrorKind::Refused)) {
+                    self.unsupported.set(name, kind.is_some());
+                }
                 was_wrong |= kind == Some(ErrorKind::HashMismatch);
                 if let Some(value) = errors.keep(result) {
                     return Ok(value);
                 }
-                // The later methods cost more, which does not help a node that is overloaded.
-                if is_first_round && kind == Some(ErrorKind::Unavailable) {
+                // The later methods cost an overloaded node more, so only every second round goes on to them.
+                if is_short_round && kind == Some(ErrorKind::Unavailable) {
                     break;
                 }
             }
@@ -71,7 +73,7 @@ impl L1Node {
                 return Err(error.reword(|cause| format!("{cause}{}", backoff.summary())));
             }
             pause_or_fail(&mut backoff, error).await?;
-            is_first_round = false;
+            is_short_round = !is_short_round;
         }
     }
 
