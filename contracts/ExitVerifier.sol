@@ -105,7 +105,7 @@ contract ExitVerifier is L1Hashes {
     /// @notice Checks an account of an anchored rollup, and that its L1 head is in this chain.
     /// @param trust The root, service and rollup to believe
     /// @param target The rollup's block
-    /// @param l1Head The newest L1 block that it relies on
+    /// @param l1Head The L1 block that the leaf names: the block's origin or a later one
     /// @param who The account's address
     /// @param account What is claimed of it
     /// @param evidence The proof's `evidence`
@@ -124,7 +124,7 @@ contract ExitVerifier is L1Hashes {
     /// @notice Checks a storage slot of an anchored rollup, and that its L1 head is in this chain.
     /// @param trust The root, service and rollup to believe
     /// @param target The rollup's block
-    /// @param l1Head The newest L1 block that it relies on
+    /// @param l1Head The L1 block that the leaf names: the block's origin or a later one
     /// @param who The account's address
     /// @param slot The slot's key, not hashed
     /// @param value What it is claimed to hold
@@ -146,7 +146,7 @@ contract ExitVerifier is L1Hashes {
     /// That is not enough to pay on: in `anchored` mode the operator still chooses the signed transactions.
     /// @param trust The root, service and rollup to believe
     /// @param target The rollup's block
-    /// @param l1Head The newest L1 block that it relies on
+    /// @param l1Head The L1 block that the leaf names: the block's origin or a later one
     /// @param withdrawal The withdrawal's hash
     /// @param evidence The proof's `evidence`
     /// @return outputRoot The block's OP output root, version 0

@@ -7,9 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::{HexBytes, L1Header, ShortList, SystemConfig, events::Filter};
 
-/// From Fjord, by the origin's time, this replaces the chain's own drift.
-const FJORD_SEQUENCER_DRIFT: u64 = 1800;
-
 /// A chain's L1 rules. Rollup ids are hashes of their encoding.
 #[derive(Clone, Debug, Decode, Deserialize, Encode, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -22,6 +19,8 @@ pub struct L1Rules {
     pub system_config: HexBytes<20>,
     /// How many seconds a block with signed transactions may be later than its origin, until Fjord.
     pub max_sequencer_drift: u64,
+    /// The same for origins whose time is in Fjord or later.
+    pub fjord_max_sequencer_drift: u64,
     pub genesis: Genesis,
     /// L1's changes of the blob fee's formula, oldest first.
     pub blob_schedule: ShortList<BlobFork>,
@@ -53,6 +52,7 @@ pub struct BlockRef {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct BlobFork {
     pub time: u64,
+    /// Zero if it is not known. No fee is then accepted from this time on.
     pub base_fee_update_fraction: u64,
 }
 
@@ -81,7 +81,8 @@ impl L1Rules {
     /// Whether a block of this time is too long after its origin to have signed transactions.
     pub fn is_past_drift(&self, rules: &ChainRules, origin_time: u64, time: u64) -> bool {
         let is_fjord = rules.forks.at(origin_time) >= Fork::Fjord;
-        time.saturating_sub(origin_time) > if is_fjord { FJORD_SEQUENCER_DRIFT } else { self.max_sequencer_drift }
+        let drift = if is_fjord { self.fjord_max_sequencer_drift } else { self.max_sequencer_drift };
+        time.saturating_sub(origin_time) > drift
     }
 
     /// Whether an epoch's first block needs the receipts of this origin, because its bloom does not rule events out.

@@ -97,6 +97,7 @@ impl World {
                 portal: HexBytes(PORTAL.into()),
                 system_config: HexBytes(SYSTEM_CONFIG.into()),
                 max_sequencer_drift: 600,
+                fjord_max_sequencer_drift: 1800,
                 genesis: Genesis {
                     l2: unset,
                     l1: unset,

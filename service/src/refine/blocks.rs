@@ -95,6 +95,8 @@ pub(super) fn validate(
     }
 
     let Some(last) = good.last() else { return Err(fault.unwrap_or(Fault::Extrinsics)) };
+    // Without a head, the block would be yielded in the leaf that no verifier checks against L1.
+    let l1_head = config.mode.l1_rules().map(|_| l1_heads.get(good.len() - 1).ok_or(Fault::Extrinsics)).transpose()?;
     let exported: Vec<_> = good.iter().filter(|_| in_segments).map(|block| block.data).collect();
     let mut offset = exports.write(host, last.header.bytes(), &exported);
     Ok(Validated {
@@ -105,7 +107,7 @@ pub(super) fn validate(
         slots: good.iter().map(|block| block.slots).sum(),
         code,
         fault,
-        l1_head: L1Head(l1_heads.get(good.len() - 1).map(|&head| head.into())),
+        l1_head: L1Head(l1_head.map(|&head| head.into())),
     })
 }
 

@@ -137,6 +137,7 @@ fn an_anchored_configuration_keeps_its_bytes() {
         portal: HexBytes([2; 20]),
         system_config: HexBytes([3; 20]),
         max_sequencer_drift: 4,
+        fjord_max_sequencer_drift: 23,
         genesis: Genesis { l2: block(5), l1: block(6), system_config },
         blob_schedule: ShortList::new([BlobFork { time: 17, base_fee_update_fraction: 18 }].into()).unwrap(),
         pectra_blob_schedule_time: Some(19),
@@ -146,7 +147,8 @@ fn an_anchored_configuration_keeps_its_bytes() {
     let long = |value: u8| format!("{value:02x}{}", times(7, 0));
     let mode = [
         format!("02 {} 00 00 00", long(2)),
-        [long(1), times(20, 2), times(20, 3), long(4), long(5), times(32, 5), long(6), times(32, 6)].concat(),
+        [long(1), times(20, 2), times(20, 3), long(4), long(23)].concat(),
+        [long(5), times(32, 5), long(6), times(32, 6)].concat(),
         [times(20, 7), times(32, 8), times(32, 9), long(10), "0b000000 0c000000 0d000000".into(), long(14), long(15)]
             .concat(),
         format!("1000 01 {} {} 01 {}", long(17), long(18), long(19)),

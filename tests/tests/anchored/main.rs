@@ -6,7 +6,10 @@ mod live;
 
 use std::{ffi::OsStr, fs, path::PathBuf};
 
-use jam_rollup_tests::command::{assert_fault, fixture, jam_rollup, read_json, validate, write_json};
+use jam_rollup_tests::{
+    command::{assert_fault, fixture, jam_rollup, read_json, validate, write_json},
+    nodes::{L1Api, L1File, L1Node},
+};
 use serde_json::{Value, json};
 use tempfile::tempdir;
 
@@ -28,6 +31,12 @@ fn run(flags: &str, values: &[&dyn AsRef<OsStr>]) -> Value {
 
 fn l1_block(number: u64) -> Value {
     json!({ "number": number, "hash": read_json(&fixture(&format!("anchored/l1/{number}.json.gz")))["hash"] })
+}
+
+fn origin(number: u64) -> u64 {
+    let block = read_json(&fixture(&format!("anchored/witness/{number}.json.gz")));
+    let first = hex::decode(block["transactions"][0].as_str().unwrap()).unwrap();
+    jam_rollup_l1::Origin::claimed_by(&first).unwrap().number
 }
 
 #[test]
@@ -67,11 +76,6 @@ fn every_fork_follows_from_l1_wherever_the_packages_are_cut() {
 
 #[test]
 fn a_block_that_keeps_its_epoch_past_the_drift_relies_on_the_next_l1_block() {
-    let origin = |number: u64| {
-        let block = read_json(&fixture(&format!("anchored/witness/{number}.json.gz")));
-        let first = hex::decode(block["transactions"][0].as_str().unwrap()).unwrap();
-        jam_rollup_l1::Origin::claimed_by(&first).unwrap().number
-    };
     assert_eq!(run("--from 3 --to 3", &[])["l1Head"], l1_block(origin(3)));
     assert_eq!(run("--from 17 --to 17", &[])["l1Head"], l1_block(origin(17) + 1));
 }
@@ -96,6 +100,55 @@ fn a_later_run_takes_its_parent_from_jam_and_shows_the_l1_head() {
     assert_eq!((&successor["mode"], &successor["checkpoint"]["number"]), (&json!("anchored"), &json!(48)));
     let rest = validate("--from 49 --state {} --l1 {}", &[&state, &l1, &fixture("anchored/witness")]);
     assert_eq!((&rest["rollup"], &rest["validated"]["last"]), (&successor["id"], &json!(72)), "{rest:#}");
+}
+
+#[test]
+fn a_successor_keeps_a_blob_schedule_that_is_not_the_built_in_one() {
+    let (folder, [chain, schedule]) = (tempdir().unwrap(), chain_files());
+    let mut rules = read_json(&chain);
+    rules["l1_chain_id"] = 1.into();
+    let (chain, state) = (write_json(&folder, "on-ethereum.json", &rules), folder.path().join("state"));
+    let (l1, blocks) = (fixture("anchored/l1"), fixture("anchored/witness"));
+    let first = validate(&format!("{CHAIN} --to 2 --state {{}} --l1 {{}}"), &[&chain, &schedule, &state, &l1, &blocks]);
+    let line =
+        format!("register --successor-of {} --json --chain {{}} --state {{}}", first["rollup"].as_str().unwrap());
+    let successor = jam_rollup(&line, &[&chain, &state]).json(0)["rollups"][0].take();
+    let rest = validate("--from 3 --state {} --l1 {}", &[&state, &l1, &blocks]);
+    assert_eq!((&rest["rollup"], &rest["validated"]["last"]), (&successor["id"], &json!(72)), "{rest:#}");
+}
+
+#[test]
+fn a_schedule_can_end_so_that_no_stale_fee_is_accepted() {
+    let (folder, [chain, schedule]) = (tempdir().unwrap(), chain_files());
+    let mut forks = read_json(&schedule);
+    let time = forks[2]["time"].as_u64().unwrap() + 1;
+    forks.as_array_mut().unwrap().push(json!({ "time": time, "baseFeeUpdateFraction": "unknown" }));
+    let (ending, l1) = (write_json(&folder, "ending.json", &forks), fixture("anchored/l1"));
+    let verdict = validate(&format!("{CHAIN} --l1 {{}}"), &[&chain, &ending, &l1, &fixture("anchored/witness")]);
+    let block = verdict["fault"]["block"].as_u64().unwrap();
+    assert_fault(&verdict, "unusable", "unsupported-l1", block, Some(block - 1));
+    assert!(block > 59 && verdict["fault"]["message"].as_str().unwrap().contains("gives no blob base fee"));
+}
+
+#[test]
+fn a_chain_may_have_its_own_drift_in_fjord() {
+    let (folder, case) = (tempdir().unwrap(), fixture("anchored-cases/fjord-drift-passed"));
+    let mut rules = read_json(&case.join("rollup.json"));
+    rules["fjord_max_sequencer_drift"] = 1801.into();
+    let ([_, schedule], chain) = (chain_files(), write_json(&folder, "rollup.json", &rules));
+    let files = [fixture("anchored/l1"), case.join("witness")];
+    let verdict = validate(&format!("{CHAIN} --l1 {{}}"), &[&chain, &schedule, &files[0], &files[1]]);
+    assert_eq!(verdict["status"], "valid", "{verdict:#}");
+}
+
+#[test]
+fn a_skipped_epoch_is_invalid_even_if_l1_has_not_reached_it() {
+    let (parent, forged) = (fixture("anchored/witness/23.json.gz"), fixture("anchored-cases/epoch-skipped/witness"));
+    let mut blocks = L1File::read_folder(&fixture("anchored/l1"));
+    blocks.retain(|block| block.number() <= origin(23) + 1);
+    let (node, [chain, schedule]) = (L1Node::start(900, &blocks, &[L1Api::Raw]), chain_files());
+    let line = format!("{CHAIN} --from 24 --rpc-retries 0 --l1 {}", node.url());
+    assert_fault(&validate(&line, &[&chain, &schedule, &parent, &forged]), "invalid", "invalid-l1-info", 24, None);
 }
 
 #[test]
@@ -143,6 +196,11 @@ fn flags_that_do_not_fit_are_errors_and_never_a_weaker_mode() {
     let cut = write_json(&folder, "cut.json", &rules);
     assert!(fault("--mode anchored --chain {} --l1 {}", &[&cut, &l1]).contains("`deposit_contract_address` is not"));
     assert_eq!(validate("--to 1 --chain {}", &[&cut, &blocks])["mode"], "execute", "that mode does not read the key");
+
+    let mut misspelt = read_json(&chain);
+    misspelt["upgrade_transactions"]["ecotome"] = json!([]);
+    let misspelt = write_json(&folder, "misspelt.json", &misspelt);
+    assert!(fault("--mode anchored --chain {} --l1 {}", &[&misspelt, &l1]).contains("has the key `ecotome`"));
 
     run("--to 1 --state {}", &[&state]);
     rules["deposit_contract_address"] = format!("0x{}", "12".repeat(20)).into();

@@ -36,9 +36,8 @@ pub(crate) fn from_file(path: &Path, chain_id: u64) -> Result<ShortList<BlobFork
 
 fn parse(json: &Value, chain_id: u64) -> Result<ShortList<BlobFork>> {
     let json = json.get("config").or(json.get(chain_id.to_string())).unwrap_or(json);
-    let fork = |time, fraction: &Value| {
-        let base_fee_update_fraction = whole(&fraction["baseFeeUpdateFraction"]).context("`baseFeeUpdateFraction`")?;
-        ensure!(base_fee_update_fraction > 0, "`baseFeeUpdateFraction` is zero");
+    let fork = |time, entry: &Value| {
+        let base_fee_update_fraction = fraction(&entry["baseFeeUpdateFraction"]).context("`baseFeeUpdateFraction`")?;
         Ok(BlobFork { time: whole(time).context("a fork's time")?, base_fee_update_fraction })
     };
     let mut forks: Vec<_> = match (json.as_array(), json["blobSchedule"].as_object()) {
@@ -58,6 +57,14 @@ fn parse(json: &Value, chain_id: u64) -> Result<ShortList<BlobFork>> {
     forks.sort_by_key(|fork| (fork.time, fork.base_fee_update_fraction));
     forks.dedup_by_key(|fork| fork.base_fee_update_fraction);
     ShortList::new(forks).with_context(|| format!("it has more than {} forks", ShortList::<BlobFork>::MAX_LEN))
+}
+
+/// Zero stands for `"unknown"`, and for nothing else.
+fn fraction(value: &Value) -> Result<u64> {
+    if value == "unknown" {
+        return Ok(0);
+    }
+    Some(whole(value)?).filter(|fraction| *fraction > 0).context("it is zero")
 }
 
 fn whole(value: &Value) -> Result<u64> {

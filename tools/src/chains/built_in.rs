@@ -6,7 +6,7 @@ use jam_rollup_op::{ChainRules, Eip1559, Fork, ForkName, Schedule, UnsupportedFo
 
 use super::{
     Chain, blob_schedule,
-    l1::{UpgradeChanges, upgrades},
+    l1::{FJORD_MAX_SEQUENCER_DRIFT, UpgradeChanges, upgrades},
 };
 
 /// Activation times from Regolith to Karst.
@@ -153,6 +153,7 @@ impl Entry {
                 portal: HexBytes(self.portal),
                 system_config: HexBytes(self.system_config),
                 max_sequencer_drift: 600,
+                fjord_max_sequencer_drift: FJORD_MAX_SEQUENCER_DRIFT,
                 genesis: Genesis { l2: block(self.genesis), l1: block(self.genesis_origin), system_config },
                 blob_schedule: blob_schedule::built_in(self.l1_id),
                 pectra_blob_schedule_time: (self.l1_id == SEPOLIA_ID).then_some(SEPOLIA_PECTRA_BLOB_SCHEDULE_TIME),

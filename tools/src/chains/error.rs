@@ -31,6 +31,8 @@ pub enum ConfigError {
     Flag(&'static str),
     #[error("`upgrade_transactions` for {0} is not a JSON list of transaction hashes")]
     UpgradeTransactions(Fork),
+    #[error("`upgrade_transactions` has the key `{0}`, which is not the name of a fork")]
+    UpgradeFork(String),
     #[error("`l2_chain_id` is the name `{0}`, which this release does not know: write the chain's id in its place")]
     UnknownName(String),
     #[error("it gives two different times for {0}")]

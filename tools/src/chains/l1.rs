@@ -4,7 +4,11 @@ use alloy_primitives::{U256, hex};
 use jam_rollup_l1::{BlockRef, Genesis, HexBytes, L1Rules, ShortList, SystemConfig, Upgrade};
 use jam_rollup_op::{ChainRules, Fork, ForkName};
 
-use super::{blob_schedule, error::ConfigError, settings::Settings};
+use super::{
+    blob_schedule,
+    error::ConfigError,
+    settings::{Settings, same_key},
+};
 use crate::number::hex_digits;
 
 /// The count and digest of the OP Stack's own upgrade transactions.
@@ -17,6 +21,8 @@ const UPGRADES: [(Fork, u16, [u8; 32]); 5] = [
 ];
 /// The sum of the gas of Karst's, which its first block adds to the gas limit.
 const KARST_UPGRADE_GAS: u64 = 55_370_657;
+/// A constant in op-node, which Celo's changes.
+pub(super) const FJORD_MAX_SEQUENCER_DRIFT: u64 = 1800;
 
 /// What a chain changes in the OP Stack's upgrades.
 #[derive(Default)]
@@ -33,6 +39,11 @@ pub(super) fn upgrades(
     genesis_time: u64,
     changes: &UpgradeChanges<'_>,
 ) -> Result<ShortList<Upgrade>, ConfigError> {
+    // A misspelt name would leave the standard digest in force, and make that fork's true block invalid.
+    let is_fork = |key: &&str| Fork::SCHEDULED.iter().any(|fork| same_key(fork.name(), key));
+    if let Some(key) = changes.transactions.and_then(|table| table.keys().find(|key| !is_fork(key))) {
+        return Err(ConfigError::UpgradeFork(key.to_owned()));
+    }
     let mut upgrades = Vec::new();
     for (fork, _) in rules.forks.iter().filter(|&(_, time)| time > genesis_time) {
         let own = changes.transactions.and_then(|table| table.text(fork.name()));
@@ -83,6 +94,7 @@ pub(super) fn rules(
         portal: address("deposit_contract_address", "OptimismPortalProxy")?,
         system_config: address("l1_system_config_address", "SystemConfigProxy")?,
         max_sequencer_drift: config.required("max_sequencer_drift")?,
+        fjord_max_sequencer_drift: config.number("fjord_max_sequencer_drift")?.unwrap_or(FJORD_MAX_SEQUENCER_DRIFT),
         genesis: Genesis {
             l2: block(genesis, "l2")?,
             l1: block(genesis, "l1")?,

@@ -24,7 +24,7 @@ pub struct Proof {
     pub(super) mode: ModeName,
     pub(super) checkpoint: BlockRef,
     pub(super) block: Block,
-    /// The newest L1 block that `block` relies on.
+    /// The newest L1 block that the service relied on: `block`'s origin or a later one.
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     pub(super) l1_head: Option<BlockRef>,
     pub(super) address: Hex<Address>,

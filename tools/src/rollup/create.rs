@@ -133,7 +133,10 @@ impl RollupHandle {
         chain.rules = chain.rules.or(old.mode.rules().cloned());
         if let Some(before) = old.mode.l1_rules() {
             match &mut chain.l1 {
-                Ok(l1) if l1.blob_schedule.is_empty() => l1.blob_schedule = before.blob_schedule.clone(),
+                // The built-in schedule is better only if it goes on from the predecessor's.
+                Ok(l1) if !l1.blob_schedule.starts_with(&before.blob_schedule) => {
+                    l1.blob_schedule = before.blob_schedule.clone();
+                }
                 Err(_) if !chain.from_file => chain.l1 = Ok(before.clone()),
                 _ => {}
             }

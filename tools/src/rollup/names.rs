@@ -46,7 +46,7 @@ impl ModeName {
             Self::Anchored => {
                 "each block follows from its parent under the chain's rules. If the L1 head is in L1's chain, then its \
                 deposits, upgrade transactions, fee parameters, gas limit, mixHash and beacon root follow from L1, and no \
-                deposit is skipped"
+                deposit up to its own L1 origin is skipped"
             }
         }
     }

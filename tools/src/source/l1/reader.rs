@@ -34,6 +34,8 @@ pub struct L1Reader {
     /// That head's number when it was last read, and the last block that was awaited.
     reached: AtomicU64,
     awaited: AtomicU64,
+    /// The highest origin that was found to follow its parent's.
+    plausible: AtomicU64,
 }
 
 impl L1Reader {
@@ -57,7 +59,8 @@ impl L1Reader {
             return Err(SourceError::new(ErrorKind::Chain, cause));
         }
         let head = head.filter(|_| source.is_node());
-        Ok(Some(Self { source, rules, l1, head, reached: AtomicU64::new(0), awaited: AtomicU64::new(0) }))
+        let [reached, awaited, plausible] = [0; 3].map(AtomicU64::new);
+        Ok(Some(Self { source, rules, l1, head, reached, awaited, plausible }))
     }
 
     /// A rollup block with its L1 data, or `None` while L1's head has not reached that data.
@@ -69,11 +72,11 @@ impl L1Reader {
     ) -> Result<Option<RollupBlock>, SourceError> {
         if self.head.is_none() {
             let block = rollup.block(number, data).await?;
-            return Ok(self.data_for(&block).await?.map(|l1| RollupBlock { l1, ..block }));
+            return Ok(self.data_unless_false(rollup, &block).await?.map(|l1| RollupBlock { l1, ..block }));
         }
         // The witness costs the rollup's node far more than the block, so it is not asked for while waiting.
         let bare = rollup.bare_block(number, true).await?;
-        let Some(l1) = self.data_for(&bare).await? else { return Ok(None) };
+        let Some(l1) = self.data_unless_false(rollup, &bare).await? else { return Ok(None) };
         let block = rollup.block(number, data).await?;
         if block.hash != bare.hash {
             return Err(SourceError::new(ErrorKind::Behind, "the node has just replaced it")
@@ -81,6 +84,33 @@ impl L1Reader {
                 .of(&block.origin));
         }
         Ok(Some(RollupBlock { l1, ..block }))
+    }
+
+    /// As [`Self::data_for`], but nobody waits for an origin that the service refuses whatever L1 has.
+    async fn data_unless_false(&self, rollup: &dyn Source, block: &RollupBlock) -> Result<Option<L1Data>, SourceError> {
+        let data = self.data_for(block).await;
+        if matches!(data, Ok(Some(_))) || !self.skips_an_epoch(rollup, block).await {
+            return data;
+        }
+        Ok(Some(L1Data::default()))
+    }
+
+    async fn skips_an_epoch(&self, rollup: &dyn Source, block: &RollupBlock) -> bool {
+        let unchecked = claimed_origin(block).filter(|claim| claim.number > self.plausible.load(Relaxed));
+        let Some(claim) = unchecked else { return false };
+        let before = match block.number.saturating_sub(1) {
+            parent if parent == self.l1.genesis.l2.number => Some(self.l1.genesis.l1.number),
+            parent => {
+                let parent = rollup.bare_block(parent, true).await.ok();
+                parent.as_ref().and_then(claimed_origin).map(|origin| origin.number)
+            }
+        };
+        let Some(before) = before else { return false };
+        let skips = claim.number > before.saturating_add(1);
+        if !skips {
+            self.plausible.fetch_max(claim.number, Relaxed);
+        }
+        skips
     }
 
     /// The L1 data that a block's own L1 info asks for, or `None` while L1's head has not reached it.
