@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use jam_rollup_l1::{BlobFork, ShortList};
 use serde_json::Value;
 
-use super::error::MAX_FILE_BYTES;
+use super::error::{MAX_FILE_BYTES, MAX_SECONDS};
 use crate::{input::read_text, number};
 
 /// The fractions of Cancun, Prague and the first two forks that change only blob parameters.
@@ -38,7 +38,9 @@ fn parse(json: &Value, chain_id: u64) -> Result<ShortList<BlobFork>> {
     let json = json.get("config").or(json.get(chain_id.to_string())).unwrap_or(json);
     let fork = |time, entry: &Value| {
         let base_fee_update_fraction = fraction(&entry["baseFeeUpdateFraction"]).context("`baseFeeUpdateFraction`")?;
-        Ok(BlobFork { time: whole(time).context("a fork's time")?, base_fee_update_fraction })
+        let time = whole(time).context("a fork's time")?;
+        ensure!(time < MAX_SECONDS, "the time {time} is not in seconds");
+        Ok(BlobFork { time, base_fee_update_fraction })
     };
     let mut forks: Vec<_> = match (json.as_array(), json["blobSchedule"].as_object()) {
         (Some(list), _) => list.iter().map(|entry| fork(&entry["time"], entry)).collect::<Result<_>>()?,
@@ -101,5 +103,7 @@ mod tests {
             [(0, 3), (0, 5), (16, 8)]
         );
         assert!(parse(&config, 1).is_err() && parse(&json!([{ "time": 1, "baseFeeUpdateFraction": 0 }]), 1).is_err());
+        let in_milliseconds = json!([{ "time": 1710338135000u64, "baseFeeUpdateFraction": 1 }]);
+        assert_eq!(parse(&in_milliseconds, 1).unwrap_err().to_string(), "the time 1710338135000 is not in seconds");
     }
 }

@@ -7,6 +7,9 @@ use crate::{number::NumberError, text::excerpt};
 /// A configuration is about 2 KB.
 pub(super) const MAX_FILE_BYTES: u64 = 1 << 20;
 
+/// A later time, past the year 5000, is in milliseconds.
+pub(super) const MAX_SECONDS: u64 = 100_000_000_000;
+
 /// Why a text is not a chain's configuration.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -27,6 +30,10 @@ pub enum ConfigError {
     Number { key: String, cause: String },
     #[error("`{key}` is not 0x and {len} bytes in hex")]
     Hex { key: &'static str, len: usize },
+    #[error("the genesis block's `l2_time` is not in seconds")]
+    GenesisTime,
+    #[error("the genesis block `{0}` cannot be read: {1}")]
+    GenesisBlock(&'static str, Box<Self>),
     #[error("`{0}` is neither true nor false")]
     Flag(&'static str),
     #[error("`upgrade_transactions` for {0} is not a JSON list of transaction hashes")]

@@ -6,7 +6,7 @@ use jam_rollup_op::{ChainRules, Fork, ForkName};
 
 use super::{
     blob_schedule,
-    error::ConfigError,
+    error::{ConfigError, MAX_SECONDS},
     settings::{Settings, same_key},
 };
 use crate::number::hex_digits;
@@ -89,6 +89,11 @@ pub(super) fn rules(
         keeps_karst_gas: holding("keep_karst_upgrade_gas").flag("keep_karst_upgrade_gas")?,
     };
     let genesis = table(config, "genesis")?;
+    let genesis_time = genesis.number("l2_time")?.ok_or(ConfigError::Missing("l2_time"))?;
+    if genesis_time >= MAX_SECONDS {
+        return Err(ConfigError::GenesisTime);
+    }
+    let block = |layer| block(table(genesis, layer)?).map_err(|cause| ConfigError::GenesisBlock(layer, cause.into()));
     Ok(L1Rules {
         chain_id,
         portal: address("deposit_contract_address", "OptimismPortalProxy")?,
@@ -96,18 +101,17 @@ pub(super) fn rules(
         max_sequencer_drift: config.required("max_sequencer_drift")?,
         fjord_max_sequencer_drift: config.number("fjord_max_sequencer_drift")?.unwrap_or(FJORD_MAX_SEQUENCER_DRIFT),
         genesis: Genesis {
-            l2: block(genesis, "l2")?,
-            l1: block(genesis, "l1")?,
+            l2: block("l2")?,
+            l1: block("l1")?,
             system_config: system_config(table(genesis, "system_config")?)?,
         },
         blob_schedule: blob_schedule::built_in(chain_id),
         pectra_blob_schedule_time: holding("pectra_blob_schedule_time").number("pectra_blob_schedule_time")?,
-        upgrades: upgrades(rules, genesis.number("l2_time")?.ok_or(ConfigError::Missing("l2_time"))?, &changes)?,
+        upgrades: upgrades(rules, genesis_time, &changes)?,
     })
 }
 
-fn block(genesis: &Settings, layer: &'static str) -> Result<BlockRef, ConfigError> {
-    let block = table(genesis, layer)?;
+fn block(block: &Settings) -> Result<BlockRef, ConfigError> {
     let number = block.number("number")?.ok_or(ConfigError::Missing("number"))?;
     Ok(BlockRef { number, hash: bytes(block, &["hash"])?.ok_or(ConfigError::Missing("hash"))? })
 }

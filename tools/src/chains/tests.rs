@@ -217,4 +217,12 @@ fn a_registry_file_and_a_nodes_response_give_the_same_l1_rules() {
     let upgrades: Vec<_> = node.upgrades.iter().map(|it| (it.fork.as_str(), it.keeps_gas)).collect();
     assert_eq!((upgrades, node.pectra_blob_schedule_time), (vec![("karst", true)], Some(8)));
     assert_eq!((node.genesis.system_config.elasticity, node.genesis.system_config.operator_fee_scalar), (2, 3));
+
+    let error = |at, value| {
+        let mut response = response.clone();
+        *response.pointer_mut(at).unwrap() = value;
+        parse(response).unwrap().l1.unwrap_err()
+    };
+    assert_eq!(error("/result/genesis/l2_time", json!(1686068903000u64)), ConfigError::GenesisTime.to_string());
+    assert!(error("/result/genesis/l1/number", Value::Null).contains("`l1` cannot be read: `number` is missing"));
 }
