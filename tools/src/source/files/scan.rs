@@ -83,7 +83,7 @@ impl Broken {
 }
 
 /// The findings, in the order of `inputs`.
-pub(super) fn scan_all<S: Summarise>(inputs: Vec<Input>, store: &Store) -> impl Iterator<Item = Finding<S>> {
+pub(super) fn scan_all<S: Summarise>(inputs: Vec<Input>, store: &Store) -> impl Iterator<Item = Finding<S>> + use<S> {
     let readers = thread::available_parallelism().map_or(1, NonZero::get).min(MAX_READERS).min(inputs.len());
     let queue = Mutex::new(inputs.into_iter().enumerate());
     let findings = Mutex::new(BTreeMap::new());

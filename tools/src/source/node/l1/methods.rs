@@ -1,11 +1,11 @@
-//! The methods that give an L1 block's header and receipts. Each function here asks once.
+//! The methods that give an L1 block's header and receipts.
 
 use alloy_primitives::{B256, Bytes};
 use serde_json::{Value, value::RawValue};
 
 use super::L1Node;
 use crate::{
-    rpc::RetryPolicy,
+    rpc::{Response, RetryPolicy},
     source::{
         decode::{Header, Json, Receipt, check_receipts, raw_receipt},
         error::{ErrorKind, Result, SourceError},
@@ -89,9 +89,16 @@ impl L1Node {
         };
         let hashes = self.ask_block(block.number, transaction_hashes).await?;
         let calls: Vec<_> = hashes.iter().map(|hash| (ONE_RECEIPT, vec![hash.to_string().into()])).collect();
-        let responses = self.client.call_all(&calls, RetryPolicy::Once).await?;
+        let mut responses = self.client.call_each(&calls, RetryPolicy::Once).await;
+        // The next round would start over, so once the method is seen to work, the calls that failed are retried here.
+        if responses.iter().any(Response::is_ok) {
+            let failed = calls.iter().zip(&responses).filter(|(_, response)| response.is_err());
+            let failed: Vec<_> = failed.map(|(call, _)| call.clone()).collect();
+            let retried = self.client.call_each(&failed, RetryPolicy::Brief).await;
+            responses.iter_mut().filter(|response| response.is_err()).zip(retried).for_each(|(old, new)| *old = new);
+        }
         let decode = |response: &RawValue| Receipt::decode(response.into()).map_err(|error| error.within(ONE_RECEIPT));
-        responses.iter().map(|response| Ok(decode(response)?.encoded)).collect()
+        responses.into_iter().map(|response| Ok(decode(&response?)?.encoded)).collect()
     }
 
     async fn ask_block<T>(&self, number: u64, decode: impl FnOnce(Json<'_>) -> Result<T>) -> Result<T> {
