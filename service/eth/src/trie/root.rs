@@ -41,7 +41,7 @@ pub fn opens_first_item(root: &Hash, item: &[u8], branches: &[&[u8]]) -> bool {
         let mut hash = *NodeEncoder::new().leaf(path, item).hash()?;
         for (depth, branch) in branches.iter().enumerate().rev() {
             let RawNode::Branch(children) = RawNode::parse(branch)? else { return None };
-            let child = children[usize::from(nibble(&KEY, depth))]?;
+            let child = children[nibble(&KEY, depth)]?;
             matches!(child, RawChild::Hash(child) if *child == hash).then_some(())?;
             hash = keccak256(branch);
         }
