@@ -70,7 +70,7 @@ fn follow_keeps_up_with_l1s_finalized_block_and_goes_no_further() {
     for _ in 0..2 {
         let finalized = devnet.l1_block("finalized");
         let number = finalized["number"].as_u64().unwrap();
-        let is_awaited = |entry: &Value| entry["l1_block"] == number + 1;
+        let is_awaited = |entry: &Value| entry["l1_head"] == number && entry["l1_block"].as_u64() > Some(number);
         follower.wait_until("the wait for L1", || follower.entries("waiting for L1").into_iter().find(is_awaited));
         follower.wait_for_block(last_block_of_epoch(number));
         let status = devnet.status();

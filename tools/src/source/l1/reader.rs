@@ -31,7 +31,7 @@ pub struct L1Reader {
     l1: L1Rules,
     /// The head of L1 past which no block is relied on.
     head: Option<Head>,
-    /// That head's number when it was last read, and the last block that was awaited.
+    /// That head's number when it was last read, and the number after the one at which a wait was last logged.
     reached: AtomicU64,
     awaited: AtomicU64,
     /// The highest origin that was found to follow its parent's.
@@ -169,7 +169,8 @@ impl L1Reader {
         let Some(head) = self.head.filter(|_| self.reached.load(Relaxed) < number) else { return Ok(true) };
         let reached = self.source.head(head).await?;
         self.reached.store(reached, Relaxed);
-        if reached < number && self.awaited.fetch_max(number, Relaxed) < number {
+        // Once for each head, since blocks are read side by side and in no order.
+        if reached < number && self.awaited.fetch_max(reached + 1, Relaxed) <= reached {
             info!(l1_block = number, l1_head = reached, tag = head.tag(), "waiting for L1");
         }
         Ok(reached >= number)
