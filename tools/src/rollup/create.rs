@@ -133,7 +133,7 @@ impl RollupHandle {
         chain.rules = chain.rules.or(old.mode.rules().cloned());
         if let Some(before) = old.mode.l1_rules() {
             match &mut chain.l1 {
-                // The built-in schedule is better only if it goes on from the predecessor's.
+                // The built-in schedule is used only if it has all of the predecessor's forks.
                 Ok(l1) if !l1.blob_schedule.starts_with(&before.blob_schedule) => {
                     l1.blob_schedule = before.blob_schedule.clone();
                 }

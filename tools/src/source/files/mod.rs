@@ -71,9 +71,7 @@ impl Files {
         let index = Index::build(scan::scan_all(inputs, store), &mut skipped)?;
         let mut notices = skipped.into_notices();
         let Some((first, last)) = index.span().filter(|_| !index.blocks.is_empty()) else {
-            let error = index.errors().next().cloned();
-            let cause = ["no block, proofs or witness file was found".to_owned()].into_iter().chain(notices);
-            return Err(error.unwrap_or(SourceError::new(ErrorKind::Usage, cause.collect::<Vec<_>>().join("; "))));
+            return Err(none_found("block, proofs or witness file", index.errors().next(), notices));
         };
         // A run that ends early, by request or at another fault, would never meet these.
         notices.extend(error_notices(index.errors()));
@@ -91,6 +89,12 @@ impl Files {
 
 fn has_witness(entries: &[Entry]) -> bool {
     entries.iter().any(|entry| entry.summary.has_witness)
+}
+
+/// The error for files that hold no block: the first file's own, or else one that says what was passed over.
+fn none_found(what: &str, first_error: Option<&SourceError>, notices: Vec<String>) -> SourceError {
+    let causes: Vec<_> = [format!("no {what} was found")].into_iter().chain(notices).collect();
+    first_error.cloned().unwrap_or_else(|| SourceError::new(ErrorKind::Usage, causes.join("; ")))
 }
 
 fn error_notices<'a>(mut errors: impl Iterator<Item = &'a SourceError>) -> Vec<String> {

@@ -31,9 +31,10 @@ pub struct L1Reader {
     l1: L1Rules,
     /// The head of L1 past which no block is relied on.
     head: Option<Head>,
-    /// That head's number when it was last read, and the number after the one at which a wait was last logged.
+    /// That head's number when it was last read.
     reached: AtomicU64,
-    awaited: AtomicU64,
+    /// A wait for L1 is logged only once the head is at least this high.
+    next_logged_head: AtomicU64,
     /// The highest origin that was found to follow its parent's.
     plausible: AtomicU64,
 }
@@ -59,8 +60,8 @@ impl L1Reader {
             return Err(SourceError::new(ErrorKind::Chain, cause));
         }
         let head = head.filter(|_| source.is_node());
-        let [reached, awaited, plausible] = [0; 3].map(AtomicU64::new);
-        Ok(Some(Self { source, rules, l1, head, reached, awaited, plausible }))
+        let [reached, next_logged_head, plausible] = [0; 3].map(AtomicU64::new);
+        Ok(Some(Self { source, rules, l1, head, reached, next_logged_head, plausible }))
     }
 
     /// A rollup block with its L1 data, or `None` while L1's head has not reached that data.
@@ -72,11 +73,11 @@ impl L1Reader {
     ) -> Result<Option<RollupBlock>, SourceError> {
         if self.head.is_none() {
             let block = rollup.block(number, data).await?;
-            return Ok(self.data_unless_false(rollup, &block).await?.map(|l1| RollupBlock { l1, ..block }));
+            return Ok(self.data_unless_epoch_skipped(rollup, &block).await?.map(|l1| RollupBlock { l1, ..block }));
         }
         // The witness costs the rollup's node far more than the block, so it is not asked for while waiting.
         let bare = rollup.bare_block(number, true).await?;
-        let Some(l1) = self.data_unless_false(rollup, &bare).await? else { return Ok(None) };
+        let Some(l1) = self.data_unless_epoch_skipped(rollup, &bare).await? else { return Ok(None) };
         let block = rollup.block(number, data).await?;
         if block.hash != bare.hash {
             return Err(SourceError::new(ErrorKind::Behind, "the node has just replaced it")
@@ -86,8 +87,12 @@ impl L1Reader {
         Ok(Some(RollupBlock { l1, ..block }))
     }
 
-    /// As [`Self::data_for`], but nobody waits for an origin that the service refuses whatever L1 has.
-    async fn data_unless_false(&self, rollup: &dyn Source, block: &RollupBlock) -> Result<Option<L1Data>, SourceError> {
+    /// As [`Self::data_for`], but a block that skips an epoch does not wait for L1: it is invalid whatever L1 has.
+    async fn data_unless_epoch_skipped(
+        &self,
+        rollup: &dyn Source,
+        block: &RollupBlock,
+    ) -> Result<Option<L1Data>, SourceError> {
         let data = self.data_for(block).await;
         if matches!(data, Ok(Some(_))) || !self.skips_an_epoch(rollup, block).await {
             return data;
@@ -170,7 +175,7 @@ impl L1Reader {
         let reached = self.source.head(head).await?;
         self.reached.store(reached, Relaxed);
         // Once for each head, since blocks are read side by side and in no order.
-        if reached < number && self.awaited.fetch_max(reached + 1, Relaxed) <= reached {
+        if reached < number && self.next_logged_head.fetch_max(reached + 1, Relaxed) <= reached {
             info!(l1_block = number, l1_head = reached, tag = head.tag(), "waiting for L1");
         }
         Ok(reached >= number)

@@ -5,7 +5,7 @@ use std::{path::PathBuf, sync::Arc};
 use alloy_primitives::Bytes;
 use async_trait::async_trait;
 
-use super::{Input, Skipped, Store, error_notices, input, scan};
+use super::{Input, Skipped, Store, error_notices, input, none_found, scan};
 use crate::source::{
     Head, blocking,
     error::{ErrorKind, Result, SourceError},
@@ -45,8 +45,7 @@ impl L1Files {
         let mut notices = skipped.into_notices();
         let errors: Vec<_> = index.errors().collect();
         if index.blocks.is_empty() && !index.has_damaged_block() {
-            let cause = ["no L1 block was found".to_owned()].into_iter().chain(notices).collect::<Vec<_>>().join("; ");
-            return Err(errors.into_iter().next().unwrap_or(SourceError::new(ErrorKind::Usage, cause)));
+            return Err(none_found("L1 block", errors.first(), notices));
         }
         notices.extend(error_notices(errors.iter()));
         Ok(Self { index: Arc::new(index), notices })
